@@ -1,0 +1,105 @@
+//! A packet with room before and after it, so that layers add and strip headers in place.
+
+use core::ops::{Deref, DerefMut, Range};
+
+use crate::BufferFull;
+
+/// A packet inside a larger buffer. It dereferences to the packet's bytes.
+#[derive(Debug)]
+pub struct PacketBuf<'a> {
+    buffer: &'a mut [u8],
+    start: usize,
+    end: usize,
+}
+
+impl<'a> PacketBuf<'a> {
+    /// The packet that lies at `packet` in `buffer`. An empty range leaves headroom before it.
+    pub fn new(buffer: &'a mut [u8], packet: Range<usize>) -> Result<Self, BufferFull> {
+        buffer.get(packet.clone()).ok_or(BufferFull)?;
+        Ok(Self { buffer, start: packet.start, end: packet.end })
+    }
+
+    /// Where the packet lies in the buffer now.
+    pub const fn range(&self) -> Range<usize> {
+        self.start..self.end
+    }
+
+    /// Opens a gap of `len` bytes at offset `at` of the packet, for the caller to fill.
+    ///
+    /// With enough headroom only the bytes before `at` move, so a new header costs no copy of
+    /// the payload.
+    pub fn insert(&mut self, at: usize, len: usize) -> Result<&mut [u8], BufferFull> {
+        if at > self.len() || len > self.buffer.len() - self.len() {
+            return Err(BufferFull);
+        }
+        let forward = len.min(self.start);
+        let split = self.start + at;
+        move_bytes(self.buffer, self.start..split, self.start - forward);
+        move_bytes(self.buffer, split..self.end, split + len - forward);
+        self.start -= forward;
+        self.end += len - forward;
+        self.get_mut(at..at + len).ok_or(BufferFull)
+    }
+
+    /// Appends a copy of `bytes`.
+    pub fn extend(&mut self, bytes: &[u8]) -> Result<(), BufferFull> {
+        self.insert(self.len(), bytes.len())?.copy_from_slice(bytes);
+        Ok(())
+    }
+
+    /// Cuts out the part of `range` that lies in the packet. Only the bytes before it move.
+    pub fn remove(&mut self, range: Range<usize>) {
+        let end = range.end.min(self.len());
+        let at = range.start.min(end);
+        move_bytes(self.buffer, self.start..self.start + at, self.start + end - at);
+        self.start += end - at;
+    }
+
+    /// Keeps only the first `len` bytes.
+    pub fn truncate(&mut self, len: usize) {
+        self.end = self.start + len.min(self.len());
+    }
+}
+
+/// `copy_within` that the compiler can see never panics. Callers pass ranges that are in bounds.
+pub(crate) fn move_bytes(buffer: &mut [u8], from: Range<usize>, to: usize) {
+    if from.start != to
+        && from.start <= from.end
+        && from.end <= buffer.len()
+        && to <= buffer.len() - (from.end - from.start)
+    {
+        buffer.copy_within(from, to);
+    }
+}
+
+impl Deref for PacketBuf<'_> {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        self.buffer.get(self.start..self.end).unwrap_or_default()
+    }
+}
+
+impl DerefMut for PacketBuf<'_> {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        self.buffer.get_mut(self.start..self.end).unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gap_takes_room_from_both_ends() {
+        let mut buffer = *b".abc..";
+        let mut packet = PacketBuf::new(&mut buffer, 1..4).unwrap();
+        packet.insert(1, 3).unwrap().copy_from_slice(b"XYZ");
+        assert_eq!(&*packet, b"aXYZbc");
+        assert_eq!(packet.extend(b"!"), Err(BufferFull));
+        packet.remove(2..5);
+        assert_eq!(&*packet, b"aXc");
+        packet.remove(2..99);
+        assert_eq!(&*packet, b"aX");
+    }
+}
