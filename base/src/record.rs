@@ -124,7 +124,9 @@ impl fmt::Display for Error {
             Self::NotARecord => f.write_str("the bytes are not a stored record"),
             Self::Truncated => f.write_str("the stored record ends early"),
             Self::BadChecksum => f.write_str("the stored record's checksum is wrong"),
-            Self::WrongKind(Kind(kind)) => write!(f, "the stored record is of another kind, {kind}"),
+            Self::WrongKind(Kind(kind)) => {
+                write!(f, "the stored record is of another kind, {kind}")
+            }
             Self::UnknownVersion(version) => {
                 write!(f, "the stored record has version {version}, from a later release")
             }

@@ -1,0 +1,119 @@
+//! The numbers of a PAN that must not be mixed up.
+
+use core::fmt;
+
+/// A personal area network's identifier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PanId(pub u16);
+
+impl PanId {
+    /// Every PAN.
+    pub const BROADCAST: Self = Self(0xffff);
+}
+
+/// A 16-bit address, which holds within one PAN.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ShortAddress(pub u16);
+
+impl ShortAddress {
+    /// Every device in range.
+    pub const BROADCAST: Self = Self(0xffff);
+    /// Given to a device that is associated but must use its extended address.
+    pub const UNASSIGNED: Self = Self(0xfffe);
+}
+
+/// An EUI-64, most significant byte first, as people write it. The air carries it reversed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ExtendedAddress(pub [u8; 8]);
+
+impl ExtendedAddress {
+    /// The address with this numeric value.
+    #[inline]
+    pub const fn from_u64(value: u64) -> Self {
+        Self(value.to_be_bytes())
+    }
+
+    /// The address's numeric value.
+    #[inline]
+    pub const fn to_u64(self) -> u64 {
+        u64::from_be_bytes(self.0)
+    }
+}
+
+/// A device's address in either form.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Address {
+    /// 16 bits.
+    Short(ShortAddress),
+    /// 64 bits.
+    Extended(ExtendedAddress),
+}
+
+impl Address {
+    /// Every device in range.
+    pub const BROADCAST: Self = Self::Short(ShortAddress::BROADCAST);
+}
+
+impl From<ShortAddress> for Address {
+    fn from(address: ShortAddress) -> Self {
+        Self::Short(address)
+    }
+}
+
+impl From<ExtendedAddress> for Address {
+    fn from(address: ExtendedAddress) -> Self {
+        Self::Extended(address)
+    }
+}
+
+/// A channel number within the radio's channel page: 11 to 26 at 2.4 GHz.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Channel(pub u16);
+
+/// TSCH's absolute slot number: 40 bits that count slots from the network's start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Asn(u64);
+
+impl Asn {
+    /// The last slot before the count wraps.
+    pub const MAX: Self = Self((1 << 40) - 1);
+
+    /// The slot with this number, taken modulo 2^40.
+    pub const fn new(slots: u64) -> Self {
+        Self(slots & Self::MAX.0)
+    }
+
+    /// The slot's number.
+    pub const fn get(self) -> u64 {
+        self.0
+    }
+}
+
+impl fmt::Display for PanId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#06x}", self.0)
+    }
+}
+
+impl fmt::Display for ShortAddress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#06x}", self.0)
+    }
+}
+
+impl fmt::Display for ExtendedAddress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [first, rest @ ..] = self.0;
+        write!(f, "{first:02x}")?;
+        rest.iter().try_for_each(|byte| write!(f, ":{byte:02x}"))
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Short(address) => address.fmt(f),
+            Self::Extended(address) => address.fmt(f),
+        }
+    }
+}
