@@ -107,7 +107,7 @@ fn every_bit_of_the_slot_number_is_in_the_nonce() {
     assert_eq!(secure(&mut buffer, len, aes, &key, Sender::new(SENDER)), Err(Error::MissingAsn));
     let len = secure(&mut buffer, len, aes, &key, slot(0)).unwrap();
     for bit in 0..40 {
-        let opened = unsecure(&mut buffer.clone()[..len], aes, &key, slot(1 << bit)).err();
+        let opened = unsecure(&mut { buffer }[..len], aes, &key, slot(1 << bit)).err();
         assert_eq!(opened, Some(Error::WrongMic));
     }
     assert_eq!(

@@ -1,0 +1,95 @@
+//! Why a packet or frame cannot be read or written.
+
+use core::fmt;
+
+use motenet_base::{BufferFull, Truncated};
+
+/// Why a packet or frame cannot be read or written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// The input ends in the middle of a field.
+    Truncated,
+    /// The output buffer is too short.
+    BufferFull,
+    /// A value or length does not fit the bits of its field.
+    FieldOverflow,
+    /// The IP version is not 6.
+    WrongVersion(u8),
+    /// A length field disagrees with the bytes that are there.
+    LengthMismatch,
+    /// A UDP or ICMPv6 checksum is wrong.
+    BadChecksum,
+    /// A source routing header's sizes do not add up.
+    InvalidSourceRoute,
+    /// The dispatch byte is not one that this build reads here.
+    UnsupportedDispatch(u8),
+    /// The next-header compression byte is not one that this build reads.
+    UnsupportedNextHeader(u8),
+    /// An address mode is reserved.
+    ReservedAddressMode,
+    /// An address is compressed with a context that is not in the table.
+    UnknownContext(u8),
+    /// An address derives from a link address that the frame does not have.
+    MissingLinkAddress,
+    /// A GHC code is reserved, or refers to before the dictionary.
+    InvalidBytecode(u8),
+    /// A critical routing header is of an unknown type.
+    UnsupportedRoutingHeader(u8),
+    /// The routing headers are out of order, or nest more than one tunnel.
+    MisplacedRoutingHeader,
+    /// A routing header leaves out the RPL root's address, and none is set.
+    UnknownRoot,
+    /// The datagram is longer than fragments can describe, or than the receiver takes.
+    DatagramTooLong(usize),
+    /// A fragment is empty, lies outside its datagram, or ends between two 8-byte units.
+    InvalidFragment,
+    /// There is no room to reassemble another datagram.
+    ReassemblyFull,
+}
+
+impl From<Truncated> for Error {
+    #[inline]
+    fn from(_: Truncated) -> Self {
+        Self::Truncated
+    }
+}
+
+impl From<BufferFull> for Error {
+    #[inline]
+    fn from(_: BufferFull) -> Self {
+        Self::BufferFull
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Truncated => write!(f, "the packet ends in the middle of a field"),
+            Self::BufferFull => write!(f, "the output buffer is too short"),
+            Self::FieldOverflow => write!(f, "a value does not fit its field"),
+            Self::WrongVersion(version) => write!(f, "the IP version is {version}, not 6"),
+            Self::LengthMismatch => write!(f, "a length field disagrees with the packet's size"),
+            Self::BadChecksum => write!(f, "the checksum is wrong"),
+            Self::InvalidSourceRoute => write!(f, "the source route's sizes do not add up"),
+            Self::UnsupportedDispatch(byte) => write!(f, "dispatch {byte:#04x} is not supported"),
+            Self::UnsupportedNextHeader(byte) => {
+                write!(f, "next-header compression {byte:#04x} is not supported")
+            }
+            Self::ReservedAddressMode => write!(f, "an address mode is reserved"),
+            Self::UnknownContext(id) => write!(f, "context {id} is not known"),
+            Self::MissingLinkAddress => write!(f, "an address derives from an absent link address"),
+            Self::InvalidBytecode(code) => write!(f, "GHC code {code:#04x} is not valid here"),
+            Self::UnsupportedRoutingHeader(kind) => {
+                write!(f, "critical routing header {kind} is not supported")
+            }
+            Self::MisplacedRoutingHeader => write!(f, "the routing headers are out of order"),
+            Self::UnknownRoot => write!(f, "the RPL root's address is not known"),
+            Self::DatagramTooLong(len) => write!(f, "a datagram of {len} bytes is too long"),
+            Self::InvalidFragment => write!(f, "the fragment does not fit its datagram"),
+            Self::ReassemblyFull => write!(f, "there is no room to reassemble another datagram"),
+        }
+    }
+}
+
+impl core::error::Error for Error {}

@@ -1,0 +1,216 @@
+//! Puts fragments back together (RFC 4944, 5.3).
+
+mod coverage;
+mod datagram;
+
+use motenet_base::{Duration, Instant, InvalidSetting, Packet, Pool};
+
+pub(crate) use self::coverage::Coverage;
+use self::datagram::{Added, Datagram};
+use crate::ip::{self, Ipv6Header};
+use crate::wire::Fragment;
+use crate::{Codec, Error, Link, LinkAddress};
+
+/// A reassembler's settings.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// How long a datagram may take from its first fragment to its last. At most, and by default,
+    /// 60 s.
+    pub timeout: Duration,
+    /// When room is short, a datagram that has not grown for this long gives way. Default 2 s.
+    pub patience: Duration,
+    /// The longest datagram taken, up to 2,047 bytes. Default 1,280.
+    pub max_size: u16,
+    /// Keep the earlier bytes where fragments overlap, and take ragged ones. This is for showing
+    /// captures of faulty senders; a node must leave it off.
+    pub lenient: bool,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            timeout: Duration::from_secs(60),
+            patience: Duration::from_secs(2),
+            max_size: ip::MIN_MTU as u16,
+            lenient: false,
+        }
+    }
+}
+
+/// What has become of fragments and datagrams. Counts wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Fragments that had arrived before.
+    pub duplicates: u32,
+    /// Fragments that overlapped others in conflict.
+    pub overlaps: u32,
+    /// Datagrams that were not whole in time.
+    pub timeouts: u32,
+    /// Datagrams that gave way to another.
+    pub evictions: u32,
+}
+
+/// Storage for the state of one datagram, whose bytes lie in the pool.
+#[derive(Debug, Default)]
+pub struct Slot(Option<Datagram>);
+
+impl Slot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(None);
+}
+
+/// Reassembles as many datagrams at once as it has slots, from fragments in any order.
+///
+/// When slots or pool are full, the datagram that gives way is one that has stalled; else one of
+/// the sender that holds most, if that is two more than the newcomer's sender holds; else, for a
+/// first fragment, that sender's own. So one sender cannot keep the others out.
+#[derive(Debug)]
+pub struct Reassembler<'a> {
+    config: Config,
+    slots: &'a mut [Slot],
+    stats: Stats,
+}
+
+impl<'a> Reassembler<'a> {
+    /// A reassembler with nothing under way. Lend it the same pool on every call.
+    pub fn new(config: Config, slots: &'a mut [Slot]) -> Result<Self, InvalidSetting> {
+        InvalidSetting::check("timeout in µs", config.timeout.as_micros(), 1..=60_000_000)?;
+        InvalidSetting::check("max_size", config.max_size, 40..=Fragment::MAX_SIZE.into())?;
+        slots.fill_with(Slot::default);
+        Ok(Self { config, slots, stats: Stats::default() })
+    }
+
+    /// Takes a fragment whose header is followed by `input`. If that completes a datagram, it is
+    /// handed over, decompressed, for the caller to free.
+    pub fn handle_input(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        codec: &Codec<'_>,
+        link: &Link,
+        fragment: Fragment,
+        input: &[u8],
+    ) -> Result<Option<Packet>, Error> {
+        self.handle_timeout(now, pool);
+        let (size, lenient) = (usize::from(fragment.size), self.config.lenient);
+        if fragment.size > self.config.max_size {
+            return Err(Error::DatagramTooLong(size));
+        } else if size < Ipv6Header::LEN || !fragment.offset.is_multiple_of(8) {
+            return Err(Error::InvalidFragment);
+        }
+        let later = (fragment.offset > 0).then(|| datagram::units(fragment, input.len(), lenient));
+        let later = later.transpose()?;
+
+        let index = self.find_or_open(now, pool, link, fragment)?;
+        let Some(Slot(slot)) = self.slots.get_mut(index) else { return Ok(None) };
+        let Some(datagram) = slot else { return Ok(None) };
+        let bytes = pool.get_mut(&datagram.packet);
+        let opening = later.is_none() && datagram.coverage.is_empty();
+        let added = match later {
+            Some(units) => Ok(datagram.add_next(units, input, bytes, lenient)),
+            None => datagram.add_first(codec, fragment, input, bytes, lenient),
+        };
+        match added {
+            Ok(Added::New) if opening => {}
+            Ok(Added::New) => datagram.advanced = now,
+            Ok(Added::Duplicate) => self.stats.duplicates = self.stats.duplicates.wrapping_add(1),
+            Ok(Added::Overlap) => self.stats.overlaps = self.stats.overlaps.wrapping_add(1),
+            Err(_) => {}
+        }
+        let ended = added.is_err() || datagram.coverage.completes(size);
+        let Some(datagram) = slot.take_if(|_| ended) else { return Ok(None) };
+        let outcome = match added {
+            Ok(_) if datagram.checksum_elided => ip::restore_udp_checksum(bytes),
+            other => other.map(drop),
+        };
+        if let Err(error) = outcome {
+            pool.free(datagram.packet);
+            return Err(error);
+        }
+        Ok(Some(datagram.packet))
+    }
+
+    /// Drops the datagrams whose time is up.
+    pub fn handle_timeout(&mut self, now: Instant, pool: &mut Pool<'_>) {
+        for Slot(slot) in self.slots.iter_mut() {
+            if let Some(late) = slot.take_if(|held| held.started + self.config.timeout <= now) {
+                pool.free(late.packet);
+                self.stats.timeouts = self.stats.timeouts.wrapping_add(1);
+            }
+        }
+    }
+
+    /// When [`Self::handle_timeout`] is next due.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        self.datagrams().map(|(_, held)| held.started + self.config.timeout).min()
+    }
+
+    /// The counts so far.
+    pub const fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    fn datagrams(&self) -> impl Iterator<Item = (usize, &Datagram)> {
+        self.slots.iter().enumerate().filter_map(|(index, slot)| Some((index, slot.0.as_ref()?)))
+    }
+
+    fn find_or_open(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        link: &Link,
+        Fragment { size, tag, offset }: Fragment,
+    ) -> Result<usize, Error> {
+        let is_same = |held: &Datagram| (held.tag, held.size, &held.link) == (tag, size, link);
+        if let Some((index, _)) = self.datagrams().find(|(_, held)| is_same(held)) {
+            return Ok(index);
+        }
+        let mut advanced = now;
+        loop {
+            let free = self.slots.iter_mut().enumerate().find(|(_, slot)| slot.0.is_none());
+            if let Some((index, slot)) = free
+                && let Ok(packet) = pool.allocate(size.into())
+            {
+                slot.0 = Some(Datagram {
+                    link: *link,
+                    tag,
+                    size,
+                    packet,
+                    started: now,
+                    advanced,
+                    coverage: Coverage::EMPTY,
+                    first_digest: None,
+                    checksum_elided: false,
+                });
+                return Ok(index);
+            }
+            let victim = self.victim(now, link.src, offset == 0);
+            let victim = victim.and_then(|index| self.slots.get_mut(index)?.0.take());
+            let victim = victim.ok_or(Error::ReassemblyFull)?;
+            // Starting over is no progress, or a stream of first fragments would never stall.
+            if victim.link.src == link.src {
+                advanced = victim.advanced;
+            }
+            pool.free(victim.packet);
+            self.stats.evictions = self.stats.evictions.wrapping_add(1);
+        }
+    }
+
+    fn victim(&self, now: Instant, sender: Option<LinkAddress>, first: bool) -> Option<usize> {
+        let of = |sender| self.datagrams().filter(move |(_, held)| held.link.src == sender);
+        let (index, slowest) = self.datagrams().min_by_key(|(_, held)| held.advanced)?;
+        if now - slowest.advanced >= self.config.patience {
+            return Some(index);
+        }
+        let holdings = self.datagrams().map(|(_, held)| (of(held.link.src).count(), held.link.src));
+        let (most, greediest) = holdings.max()?;
+        let loser = match of(sender).count() {
+            own if most > own + 1 => greediest,
+            _ if first => sender,
+            _ => return None,
+        };
+        of(loser).min_by_key(|(_, held)| held.advanced).map(|(index, _)| index)
+    }
+}
