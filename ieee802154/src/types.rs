@@ -22,23 +22,9 @@ impl ShortAddress {
     pub const UNASSIGNED: Self = Self(0xfffe);
 }
 
-/// An EUI-64, most significant byte first, as people write it. The air carries it reversed.
+/// An EUI-64 as a number: `0x0012_4b00_0000_0001` is `00:12:4b:00:00:00:00:01`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ExtendedAddress(pub [u8; 8]);
-
-impl ExtendedAddress {
-    /// The address with this numeric value.
-    #[inline]
-    pub const fn from_u64(value: u64) -> Self {
-        Self(value.to_be_bytes())
-    }
-
-    /// The address's numeric value.
-    #[inline]
-    pub const fn to_u64(self) -> u64 {
-        u64::from_be_bytes(self.0)
-    }
-}
+pub struct ExtendedAddress(pub u64);
 
 /// A device's address in either form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -103,7 +89,7 @@ impl fmt::Display for ShortAddress {
 
 impl fmt::Display for ExtendedAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [first, rest @ ..] = self.0;
+        let [first, rest @ ..] = self.0.to_be_bytes();
         write!(f, "{first:02x}")?;
         rest.iter().try_for_each(|byte| write!(f, ":{byte:02x}"))
     }

@@ -4,7 +4,7 @@ use motenet_base::{Key, List, SoftwareAes};
 use motenet_ieee802154::wire::*;
 use motenet_ieee802154::{Address, Asn, ExtendedAddress, PanId, ShortAddress};
 
-const SENDER: ExtendedAddress = ExtendedAddress::from_u64(0xacde_4800_0000_0001);
+const SENDER: ExtendedAddress = ExtendedAddress(0xacde_4800_0000_0001);
 
 fn hex(text: &str) -> Vec<u8> {
     text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()

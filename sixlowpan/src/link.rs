@@ -12,8 +12,8 @@ const UNIVERSAL_LOCAL_BIT: u64 = 0x02 << 56;
 pub enum LinkAddress {
     /// 16 bits.
     Short(u16),
-    /// An EUI-64, most significant byte first.
-    Extended([u8; 8]),
+    /// An EUI-64.
+    Extended(u64),
 }
 
 impl LinkAddress {
@@ -25,7 +25,7 @@ impl LinkAddress {
     pub const fn interface_id(self) -> u64 {
         match self {
             Self::Short(address) => SHORT_IDENTIFIER | address as u64,
-            Self::Extended(address) => u64::from_be_bytes(address) ^ UNIVERSAL_LOCAL_BIT,
+            Self::Extended(address) => address ^ UNIVERSAL_LOCAL_BIT,
         }
     }
 
@@ -36,7 +36,7 @@ impl LinkAddress {
         if id & !0xffff == SHORT_IDENTIFIER && id & 0xffff < 0xfffe {
             Self::Short(id as u16)
         } else {
-            Self::Extended((id ^ UNIVERSAL_LOCAL_BIT).to_be_bytes())
+            Self::Extended(id ^ UNIVERSAL_LOCAL_BIT)
         }
     }
 

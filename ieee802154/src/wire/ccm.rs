@@ -26,13 +26,13 @@ impl Sender {
     /// A sender in a TSCH slot that uses its short address, under the 802.15 company ID (9.3.2.2).
     pub const fn short_in_slot(pan: PanId, address: ShortAddress, asn: Asn) -> Self {
         let value = 0xba55ec << 40 | (pan.0 as u64) << 16 | address.0 as u64;
-        Self::in_slot(ExtendedAddress::from_u64(value), asn)
+        Self::in_slot(ExtendedAddress(value), asn)
     }
 
     fn nonce(self, security: SecurityHeader) -> Result<[u8; 13], Error> {
         let mut nonce = [0; 13];
         let mut writer = Writer::new(&mut nonce);
-        writer.array(self.address.0)?;
+        writer.u64_be(self.address.0)?;
         if security.asn_in_nonce {
             let [_, _, _, asn @ ..] = self.asn.ok_or(Error::MissingAsn)?.get().to_be_bytes();
             writer.array(asn)?;
@@ -81,8 +81,7 @@ pub fn unsecure<'a>(
     let (covered, mic) = frame.split_at_mut_checked(len).ok_or(Error::Truncated)?;
     let (open, private) = covered.split_at_mut_checked(open_len).ok_or(Error::Truncated)?;
     aes.open(key, &sender.nonce(security)?, open, private, mic)?;
-    let (frame, plain) = Frame::split(frame, true)?;
-    frame.with_plain(plain)
+    Frame::parse_unsecured(frame)
 }
 
 /// A frame's security header, and how many of its bytes stay in the clear.

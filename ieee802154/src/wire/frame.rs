@@ -73,6 +73,12 @@ impl<'a> Frame<'a> {
         frame.with_plain(rest)
     }
 
+    /// Reads a frame again that [`unsecure`](super::unsecure) has checked and decrypted in place.
+    pub fn parse_unsecured(bytes: &'a [u8]) -> Result<Self, Error> {
+        let (frame, plain) = Self::split(bytes, true)?;
+        frame.with_plain(plain)
+    }
+
     /// Reads as far as a frame can be read without its key.
     pub(super) fn split(bytes: &'a [u8], has_mic: bool) -> Result<(Self, Secured<'a>), Error> {
         if bytes.len() > MAX_FRAME_LEN {
@@ -97,7 +103,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Reads the payload IEs and the body out of bytes that are in the clear.
-    pub(super) fn with_plain(mut self, plain: Secured<'a>) -> Result<Self, Error> {
+    fn with_plain(mut self, plain: Secured<'a>) -> Result<Self, Error> {
         let mut reader = Reader::new(plain.payload);
         if plain.has_payload_elements {
             let ends = |element: &PayloadElement<'_>| element.id() == PayloadElement::TERMINATION;

@@ -141,28 +141,60 @@ impl Header {
     /// Reads the header, and gives it with the rest of the frame.
     #[inline]
     pub fn parse(frame: &[u8]) -> Result<(Self, &[u8]), Error> {
+        // Most frames are unsecured and go between two addresses of one PAN. With that known, most
+        // of the general code folds away.
+        const RARE: u16 = 4 | GENERAL.security | GENERAL.no_sequence;
+        const ADDRESSED: u16 = 2 << GENERAL.dst_shift | 2 << GENERAL.src_shift;
         let mut reader = Reader::new(frame);
-        let low = reader.u8()?;
-        let frame_type = match low & 7 {
+        match reader.u16_le() {
+            Ok(control)
+                if control & (RARE | ADDRESSED) == ADDRESSED
+                    && frame.len() >= 9
+                    && pan_ids_present(control) == Some((true, false)) =>
+            {
+                Self::parse_general(control & !RARE | ADDRESSED, Some((true, false)), reader)
+            }
+            _ => Self::parse_any(frame),
+        }
+    }
+
+    #[inline(never)]
+    fn parse_any(frame: &[u8]) -> Result<(Self, &[u8]), Error> {
+        let mut reader = Reader::new(frame);
+        match reader.u8()? {
+            low if low & 4 != 0 => Self::parse_multipurpose(low, reader),
+            low => {
+                let control = u16::from_le_bytes([low, reader.u8()?]);
+                Self::parse_general(control, pan_ids_present(control), reader)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn parse_general(
+        mut control: u16,
+        pans: Option<(bool, bool)>,
+        reader: Reader<'_>,
+    ) -> Result<(Self, &[u8]), Error> {
+        let frame_type = match control & 3 {
             0 => FrameType::Beacon,
             1 => FrameType::Data,
             2 => FrameType::Ack,
-            3 => FrameType::Command,
-            _ => return Self::parse_multipurpose(low, reader),
+            _ => FrameType::Command,
         };
-        let mut control = u16::from_le_bytes([low, reader.u8()?]);
         let version = match control >> VERSION_SHIFT & 3 {
-            0 if control & GENERAL.security != 0 => return Err(Error::LegacySecurity),
             0 => Version::V2003,
             1 => Version::V2006,
             2 => Version::V2015,
             _ => return Err(Error::ReservedVersion),
         };
-        if version != Version::V2015 {
+        if version == Version::V2003 && control & GENERAL.security != 0 {
+            return Err(Error::LegacySecurity);
+        } else if version != Version::V2015 {
             // Reserved then, so a receiver ignores them.
             control &= !(GENERAL.no_sequence | GENERAL.has_elements);
         }
-        let pans = pan_ids_present(version, control).ok_or(Error::InvalidPanIds)?;
+        let pans = pans.ok_or(Error::InvalidPanIds)?;
         Self::parse_fields(Self::new(frame_type, version, None), control, &GENERAL, pans, reader)
     }
 
@@ -250,7 +282,7 @@ impl Header {
         let wanted = Some((self.dst_pan.is_some(), self.src_pan.is_some()));
         [control, control | PAN_ID_COMPRESSION]
             .into_iter()
-            .find(|&control| pan_ids_present(self.version, control) == wanted)
+            .find(|&control| pan_ids_present(control) == wanted)
             .ok_or(Error::InvalidPanIds)
     }
 
@@ -284,29 +316,44 @@ impl Header {
     }
 }
 
-/// Whether the destination's and the source's PAN IDs are on the wire (7.2.1.5, table 7-2).
+/// Whether the destination's and the source's PAN IDs are on the wire.
 #[inline(always)]
-fn pan_ids_present(version: Version, control: u16) -> Option<(bool, bool)> {
-    let compressed = control & PAN_ID_COMPRESSION != 0;
-    let (dst, src) = (control >> GENERAL.dst_shift & 3, control >> GENERAL.src_shift & 3);
-    let (has_dst, has_src) = (dst != NO_ADDRESS, src != NO_ADDRESS);
-    Some(match (version, has_dst, has_src) {
-        (Version::V2015, true, true) if dst & src == EXTENDED => (!compressed, false),
-        (_, true, true) => (true, !compressed),
-        (Version::V2015, false, false) => (compressed, false),
-        (Version::V2015, ..) => (has_dst && !compressed, has_src && !compressed),
-        _ if compressed => return None,
-        _ => (has_dst, has_src),
-    })
+fn pan_ids_present(control: u16) -> Option<(bool, bool)> {
+    let row = usize::from(control >> 10 & 0x3b | control >> 4 & 4);
+    let &bits = PAN_IDS.get(row)?;
+    (bits & 4 == 0).then_some((bits & 1 != 0, bits & 2 != 0))
 }
+
+/// Table 7-2 (7.2.1.5). From its low bit, a row's number holds the destination's mode, PAN ID
+/// compression, version 2015 and the source's mode. A row is 1 for the destination's PAN ID plus
+/// 2 for the source's, or 4 if it is not allowed.
+#[allow(clippy::indexing_slicing, reason = "it runs at compile time")]
+static PAN_IDS: [u8; 64] = {
+    let (mut table, mut row) = ([0; 64], 0);
+    while row < 64 {
+        let (dst, compressed, is_2015, src) = (row & 3, row & 4 != 0, row & 8 != 0, row >> 4);
+        let (has_dst, has_src) = (dst != NO_ADDRESS, src != NO_ADDRESS);
+        let (dst_pan, src_pan) = match (is_2015, has_dst, has_src) {
+            (true, true, true) if dst & src == EXTENDED => (!compressed, false),
+            (_, true, true) => (true, !compressed),
+            (true, false, false) => (compressed, false),
+            _ => (has_dst && !compressed, has_src && !compressed),
+        };
+        let allowed = is_2015 || !compressed || (has_dst && has_src);
+        table[row as usize] = if allowed { dst_pan as u8 | (src_pan as u8) << 1 } else { 4 };
+        row += 1;
+    }
+    table
+};
 
 #[inline(always)]
 fn read_address(reader: &mut Reader<'_>, mode: u16) -> Result<Option<Address>, Error> {
-    match mode {
-        NO_ADDRESS => Ok(None),
-        SHORT => Ok(Some(Address::Short(ShortAddress::read(reader)?))),
-        EXTENDED => Ok(Some(Address::Extended(ExtendedAddress::read(reader)?))),
-        _ => Err(Error::ReservedAddressMode),
+    if mode & 2 == 0 {
+        if mode == NO_ADDRESS { Ok(None) } else { Err(Error::ReservedAddressMode) }
+    } else if mode & 1 == 0 {
+        Ok(Some(Address::Short(ShortAddress::read(reader)?)))
+    } else {
+        Ok(Some(Address::Extended(ExtendedAddress::read(reader)?)))
     }
 }
 
@@ -328,10 +375,10 @@ impl Item<'_> for ExtendedAddress {
 
     #[inline(always)]
     fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
-        Ok(Self::from_u64(reader.u64_le()?))
+        Ok(Self(reader.u64_le()?))
     }
 
     fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
-        Ok(writer.u64_le(self.to_u64())?)
+        Ok(writer.u64_le(self.0)?)
     }
 }

@@ -44,7 +44,8 @@ impl Codec<'_> {
             _ => return self.compress_any(link, packet, out),
         };
         let mut writer = Writer::new(out);
-        iphc::write(&header, udp.is_some(), self.contexts, link, &mut writer)?;
+        let plain = packet.first_chunk().ok_or(Error::Truncated)?;
+        iphc::write(plain, udp.is_some(), self.contexts, link, &mut writer)?;
         let Some((udp, _)) = udp else {
             return Ok(Headers::new(Ipv6Header::LEN, writer.len(), false));
         };
@@ -94,7 +95,9 @@ impl Codec<'_> {
                     }
                     (header, rest, tunnelled) = (inner, after, true);
                     next = look(&header, header.next_header, rest);
-                    iphc::write(&header, next.is_some(), self.contexts, &link, &mut writer)?;
+                    let mut plain = [0; Ipv6Header::LEN];
+                    header.emit(&mut plain)?;
+                    iphc::write(&plain, next.is_some(), self.contexts, &link, &mut writer)?;
                     link = Link::inside(Some(header.src), Some(header.dst));
                 }
                 Next::Extension(extension, after) => {

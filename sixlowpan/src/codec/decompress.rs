@@ -33,26 +33,23 @@ impl Codec<'_> {
             return self.decompress_other(link, input, out);
         }
         let mut reader = Reader::new(input);
-        let (mut header, next_compressed) = iphc::read(&mut reader, self.contexts, link)?;
-        header.emit(out)?;
+        let (header, after) = out.split_first_chunk_mut().ok_or(Error::BufferFull)?;
+        let next_compressed = iphc::read(&mut reader, self.contexts, link, header)?;
         // Most packets are plain UDP or ICMPv6, whose lengths are known without a walk.
         let too_long = |_| Error::DatagramTooLong(input.len());
-        let (written, checksum_elided) = if !next_compressed {
-            header.payload_len = reader.rest().len().try_into().map_err(too_long)?;
-            (Ipv6Header::LEN, false)
+        let (payload_len, written, checksum_elided) = if !next_compressed {
+            (reader.rest().len().try_into().map_err(too_long)?, Ipv6Header::LEN, false)
         } else if reader.peek().is_some_and(nhc::is_udp) {
             let (mut udp, checksum_elided) = nhc::read_udp(&mut reader)?;
             udp.length = (UdpHeader::LEN + reader.rest().len()).try_into().map_err(too_long)?;
-            udp.emit(out.get_mut(Ipv6Header::LEN..).unwrap_or_default())?;
-            (header.next_header, header.payload_len) = (Protocol::UDP, udp.length);
-            (Ipv6Header::LEN + UdpHeader::LEN, checksum_elided)
+            udp.emit(after)?;
+            header[Ipv6Header::NEXT_HEADER_AT] = Protocol::UDP.0;
+            (udp.length, Ipv6Header::LEN + UdpHeader::LEN, checksum_elided)
         } else {
             return self.decompress_chain(input, reader, out);
         };
-        let mut writer = Writer::new(out);
-        writer.reserve(Ipv6Header::LEN)?;
-        writer.patch(Ipv6Header::PAYLOAD_LEN_AT, header.payload_len.to_be_bytes())?;
-        writer.patch(Ipv6Header::NEXT_HEADER_AT, [header.next_header.0])?;
+        const AT: usize = Ipv6Header::PAYLOAD_LEN_AT;
+        [header[AT], header[AT + 1]] = u16::to_be_bytes(payload_len);
         Ok(Headers::new(input.len() - reader.rest().len(), written, checksum_elided))
     }
 
@@ -77,9 +74,11 @@ impl Codec<'_> {
                 Protocol::IPV6 => {
                     reader.u8()?;
                     let link = Link::inside(Some(header.src), Some(header.dst));
-                    let (inner, next_compressed) = iphc::read(&mut reader, self.contexts, &link)?;
-                    header = inner;
-                    header.emit(writer.reserve(Ipv6Header::LEN)?)?;
+                    let mut inner = [0; Ipv6Header::LEN];
+                    let next_compressed =
+                        iphc::read(&mut reader, self.contexts, &link, &mut inner)?;
+                    (header, _) = Ipv6Header::parse(&inner)?;
+                    writer.array(inner)?;
                     next_header_at = next_compressed.then_some(start + Ipv6Header::NEXT_HEADER_AT);
                 }
                 Protocol::UDP | Protocol::ICMPV6 => {

@@ -81,8 +81,12 @@ impl<'a> Extension<'a> {
 
     /// The route, if this is RPL's routing header.
     pub fn source_route(&self) -> Result<Option<SourceRoute<'a>>, Error> {
-        let is_rpl = self.routing().is_some_and(|(kind, _)| kind == SourceRoute::TYPE);
-        is_rpl.then(|| SourceRoute::parse(self.body)).transpose()
+        match self.routing() {
+            // A finished route is not looked at (RFC 8200, 4.4), and Contiki-NG sends empty ones.
+            Some((SourceRoute::TYPE, 0)) => Ok(SourceRoute::parse(self.body).ok()),
+            Some((SourceRoute::TYPE, _)) => SourceRoute::parse(self.body).map(Some),
+            _ => Ok(None),
+        }
     }
 
     /// The fields, if this is a fragment header.

@@ -1,8 +1,8 @@
 //! The compressed IPv6 header (RFC 6282, 3).
 
-use motenet_base::{Reader, Writer};
+use motenet_base::{BufferFull, Reader, Writer};
 
-use super::iphc_address::{self as address, Form};
+use super::iphc_address::{self as address, End, Form};
 use crate::ip::{Ipv6Header, Protocol};
 use crate::{Context, Error, Link};
 
@@ -11,6 +11,8 @@ const TRAFFIC_SHIFT: u32 = 3;
 const NEXT_COMPRESSED: u8 = 0x04;
 const CONTEXT_BYTE: u8 = 0x80;
 const SOURCE_SHIFT: u32 = 4;
+/// What each HLIM mode stands for, a byte each.
+const HOP_LIMITS: u32 = u32::from_le_bytes([0, 1, 64, 255]);
 
 const CLASS_AND_FLOW: u8 = 0;
 const ECN_AND_FLOW: u8 = 1;
@@ -23,102 +25,102 @@ pub(crate) const fn starts_with(byte: u8) -> bool {
     byte & 0xe0 == DISPATCH
 }
 
+/// An IPv6 header as it lies in a packet. Working on that saves taking it apart and rebuilding it.
+pub(crate) type Plain = [u8; Ipv6Header::LEN];
+
 /// Takes a header, with a payload length of 0, and says whether the next is compressed too. If it
-/// is, `next_header` is not yet known.
+/// is, the Next Header field is not yet known.
 #[inline(always)]
 pub(crate) fn read(
     reader: &mut Reader<'_>,
     contexts: &[Context],
     link: &Link,
-) -> Result<(Ipv6Header, bool), Error> {
+    header: &mut Plain,
+) -> Result<bool, Error> {
     let [first, second] = reader.array()?;
     if !starts_with(first) {
         return Err(Error::UnsupportedDispatch(first));
     }
     let ids = if second & CONTEXT_BYTE != 0 { reader.u8()? } else { 0 };
-    let (traffic_class, flow_label) = read_traffic(reader, first >> TRAFFIC_SHIFT & 3)?;
+    let traffic = match first >> TRAFFIC_SHIFT & 3 {
+        NO_TRAFFIC => 0,
+        mode => read_traffic(reader, mode)?,
+    };
     let next_compressed = first & NEXT_COMPRESSED != 0;
-    let next_header = if next_compressed { Protocol::NONE } else { Protocol(reader.u8()?) };
+    let next_header = if next_compressed { Protocol::NONE.0 } else { reader.u8()? };
     let hop_limit = match first & 3 {
         0 => reader.u8()?,
-        1 => 1,
-        2 => 64,
-        _ => 255,
+        mode => (HOP_LIMITS >> (mode * 8)) as u8,
     };
-    let src_form = Form { mode: second >> SOURCE_SHIFT & 7, context: ids >> 4 };
-    let src = address::read_source(reader, src_form, contexts, &link.src)?;
-    let dst_form = Form { mode: second & 15, context: ids & 15 };
-    let dst = address::read_destination(reader, dst_form, contexts, &link.dst)?;
-    let header =
-        Ipv6Header { traffic_class, flow_label, payload_len: 0, next_header, hop_limit, src, dst };
-    Ok((header, next_compressed))
+    let mut writer = Writer::new(header);
+    writer.u32_be(6 << 28 | traffic)?;
+    writer.array([0, 0, next_header, hop_limit])?;
+    let src = Form { mode: second >> SOURCE_SHIFT & 7, context: ids >> 4 };
+    address::read(reader, src, End::Source, contexts, &link.src, &mut writer)?;
+    let dst = Form { mode: second & 15, context: ids & 15 };
+    address::read(reader, dst, End::Destination, contexts, &link.dst, &mut writer)?;
+    Ok(next_compressed)
 }
 
-/// On the wire ECN comes before DSCP, the other way round from IPv6.
+/// Gives the class and flow as IPv6 has them. Here ECN comes before DSCP, the other way round.
 #[inline(always)]
-fn read_traffic(reader: &mut Reader<'_>, mode: u8) -> Result<(u8, u32), Error> {
-    let flow = |high: u8, middle, low| u32::from_be_bytes([0, high & 15, middle, low]);
-    Ok(if mode == NO_TRAFFIC {
-        (0, 0)
-    } else if mode == CLASS_ONLY {
-        (reader.u8()?.rotate_left(2), 0)
-    } else if mode == ECN_AND_FLOW {
-        let [high, middle, low] = reader.array()?;
-        (high >> 6, flow(high, middle, low))
-    } else {
-        let [class, high, middle, low] = reader.array()?;
-        (class.rotate_left(2), flow(high, middle, low))
-    })
+fn read_traffic(reader: &mut Reader<'_>, mode: u8) -> Result<u32, Error> {
+    let class = match mode {
+        ECN_AND_FLOW => reader.peek().unwrap_or(0) >> 6,
+        _ => reader.u8()?.rotate_left(2),
+    };
+    let [high, middle, low] = if mode == CLASS_ONLY { [0; 3] } else { reader.array()? };
+    Ok(u32::from(class) << 20 | u32::from_be_bytes([0, high & 15, middle, low]))
 }
 
 /// Appends the shortest form of `header`.
 #[inline(always)]
 pub(crate) fn write(
-    header: &Ipv6Header,
+    header: &Plain,
     next_compressed: bool,
     contexts: &[Context],
     link: &Link,
     writer: &mut Writer<'_>,
 ) -> Result<(), Error> {
+    let mut reader = Reader::new(header);
+    let (traffic, [_, _, next_header, hop_limit]) = (reader.u32_be()? << 4 >> 4, reader.array()?);
+    let (src, dst) = (reader.bytes(16)?, reader.bytes(16)?);
     // A context always saves two bytes or more, so it is worth the byte that names it.
-    let src = address::source_form(header.src, contexts, &link.src);
-    let dst = address::destination_form(header.dst, contexts, &link.dst);
-    let ids = src.context << 4 | dst.context;
-    let traffic = match (header.traffic_class, header.flow_label) {
-        (0, 0) => NO_TRAFFIC,
-        (_, 0) => CLASS_ONLY,
-        (0..=3, _) => ECN_AND_FLOW,
-        _ => CLASS_AND_FLOW,
-    };
-    let hop_limit = match header.hop_limit {
-        1 => 1,
+    let src_form = address::shortest(src, End::Source, contexts, &link.src)?;
+    let dst_form = address::shortest(dst, End::Destination, contexts, &link.dst)?;
+    let hop_mode = match hop_limit {
         64 => 2,
         255 => 3,
-        _ => 0,
+        other => u8::from(other == 1),
     };
     let next = if next_compressed { NEXT_COMPRESSED } else { 0 };
-    let first = DISPATCH | traffic << TRAFFIC_SHIFT | next | hop_limit;
-    let second = src.mode << SOURCE_SHIFT | dst.mode;
-    if ids == 0 {
-        writer.array([first, second])?;
-    } else {
-        writer.array([first, second | CONTEXT_BYTE, ids])?;
+    let first = DISPATCH | NO_TRAFFIC << TRAFFIC_SHIFT | next | hop_mode;
+    let (start, second) = (writer.len(), src_form.mode << SOURCE_SHIFT | dst_form.mode);
+    match src_form.context << 4 | dst_form.context {
+        0 => writer.array([first, second])?,
+        ids => writer.array([first, second | CONTEXT_BYTE, ids])?,
     }
-    if traffic != NO_TRAFFIC {
-        let class = header.traffic_class.rotate_right(2);
-        let [_, high, middle, low] = header.flow_label.to_be_bytes();
-        match traffic {
-            CLASS_ONLY => writer.u8(class)?,
-            ECN_AND_FLOW => writer.array([class | high, middle, low])?,
-            _ => writer.array([class, high, middle, low])?,
-        }
+    if traffic != 0 {
+        let mode = write_traffic(traffic, writer)?;
+        writer.patch(start, [first ^ (NO_TRAFFIC ^ mode) << TRAFFIC_SHIFT])?;
     }
     if !next_compressed {
-        writer.u8(header.next_header.0)?;
+        writer.u8(next_header)?;
     }
-    if hop_limit == 0 {
-        writer.u8(header.hop_limit)?;
+    if hop_mode == 0 {
+        writer.u8(hop_limit)?;
     }
-    address::write(header.src, src, writer)?;
-    address::write(header.dst, dst, writer)
+    address::write(src, src_form, writer)?;
+    address::write(dst, dst_form, writer)
+}
+
+#[inline(always)]
+fn write_traffic(traffic: u32, writer: &mut Writer<'_>) -> Result<u8, BufferFull> {
+    let (class, flow) = (((traffic >> 20) as u8).rotate_right(2), traffic & 0xf_ffff);
+    let [_, high, middle, low] = flow.to_be_bytes();
+    match (class & 0x3f, flow) {
+        (_, 0) => writer.u8(class).map(|()| CLASS_ONLY),
+        (0, _) => writer.array([class | high, middle, low]).map(|()| ECN_AND_FLOW),
+        _ => writer.array([class, high, middle, low]).map(|()| CLASS_AND_FLOW),
+    }
 }

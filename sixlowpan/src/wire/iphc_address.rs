@@ -1,7 +1,5 @@
 //! The forms of an address in a compressed IPv6 header (RFC 6282, 3.1.1 and 3.2).
 
-use core::net::Ipv6Addr;
-
 use motenet_base::{Reader, Writer};
 
 use crate::link::{LINK_LOCAL_PREFIX, SHORT_IDENTIFIER};
@@ -34,15 +32,14 @@ impl Form {
     }
 }
 
-#[inline(always)]
-fn halves(address: Ipv6Addr) -> (u64, u64) {
-    ((address.to_bits() >> 64) as u64, address.to_bits() as u64)
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum End {
+    Source,
+    Destination,
 }
 
-#[inline(always)]
-fn join(high: u64, low: u64) -> Ipv6Addr {
-    Ipv6Addr::from_bits(u128::from(high) << 64 | u128::from(low))
-}
+/// An address's high and low 64 bits.
+type Halves = (u64, u64);
 
 /// Of two contexts with one number, the first counts.
 #[inline(always)]
@@ -56,95 +53,108 @@ fn usable(context: &Context, contexts: &[Context]) -> bool {
         && find(contexts, context.id()).is_ok_and(|first| core::ptr::eq(first, context))
 }
 
+/// Takes an address in this form, and appends it whole.
 #[inline(always)]
-pub(super) fn read_source(
+pub(super) fn read(
+    reader: &mut Reader<'_>,
+    form: Form,
+    end: End,
+    contexts: &[Context],
+    link: &Option<LinkAddress>,
+    writer: &mut Writer<'_>,
+) -> Result<(), Error> {
+    let (high, low) = if form.mode == ELIDED {
+        (LINK_LOCAL_PREFIX, link.ok_or(Error::MissingLinkAddress)?.interface_id())
+    } else if form.mode == UNSPECIFIED && end == End::Destination {
+        return Err(Error::ReservedAddressMode);
+    } else {
+        // The copy lets the caller's reader stay in registers.
+        let mut ahead = *reader;
+        let halves = match form.mode {
+            ..MULTICAST_FULL => read_unicast(&mut ahead, form, contexts, link)?,
+            _ => read_multicast(&mut ahead, form, contexts)?,
+        };
+        *reader = ahead;
+        halves
+    };
+    writer.u64_be(high)?;
+    Ok(writer.u64_be(low)?)
+}
+
+#[inline(never)]
+fn read_unicast(
     reader: &mut Reader<'_>,
     form: Form,
     contexts: &[Context],
     link: &Option<LinkAddress>,
-) -> Result<Ipv6Addr, Error> {
+) -> Result<Halves, Error> {
     let derived = || link.map(LinkAddress::interface_id).ok_or(Error::MissingLinkAddress);
-    if form.mode == ELIDED {
-        return Ok(join(LINK_LOCAL_PREFIX, derived()?));
-    }
     let inline = match form.mode & 3 {
-        FULL if form.mode == UNSPECIFIED => return Ok(Ipv6Addr::UNSPECIFIED),
-        FULL => return Ok(reader.array::<16>()?.into()),
+        FULL if form.mode == UNSPECIFIED => return Ok((0, 0)),
+        FULL => return Ok((reader.u64_be()?, reader.u64_be()?)),
         IDENTIFIER => Ok(reader.u64_be()?),
         SHORT => Ok(SHORT_IDENTIFIER | u64::from(reader.u16_be()?)),
         _ => derived(),
     };
     if form.mode & STATEFUL == 0 {
-        return Ok(join(LINK_LOCAL_PREFIX, inline?));
+        return Ok((LINK_LOCAL_PREFIX, inline?));
     }
     let context = find(contexts, form.context)?;
     let open = context.open_bits();
-    Ok(join(context.high, context.low | if open == 0 { 0 } else { inline? & open }))
+    Ok((context.high, context.low | if open == 0 { 0 } else { inline? & open }))
 }
 
-#[inline(always)]
-pub(super) fn read_destination(
+#[inline(never)]
+fn read_multicast(
     reader: &mut Reader<'_>,
     form: Form,
     contexts: &[Context],
-    link: &Option<LinkAddress>,
-) -> Result<Ipv6Addr, Error> {
-    if form.mode < MULTICAST_FULL && form.mode != UNSPECIFIED {
-        return read_source(reader, form, contexts, link);
-    }
+) -> Result<Halves, Error> {
     let scoped = |scope: u8| u64::from_be_bytes([0xff, scope, 0, 0, 0, 0, 0, 0]);
     Ok(match form.mode {
-        MULTICAST_FULL => reader.array::<16>()?.into(),
+        MULTICAST_FULL => (reader.u64_be()?, reader.u64_be()?),
         MULTICAST_48 => {
             let [scope, high] = reader.array()?;
-            join(scoped(scope), u64::from(high) << 32 | u64::from(reader.u32_be()?))
+            (scoped(scope), u64::from(high) << 32 | u64::from(reader.u32_be()?))
         }
         MULTICAST_32 => {
             let bits = reader.u32_be()?;
-            join(scoped((bits >> 24) as u8), u64::from(bits & 0xff_ffff))
+            (scoped((bits >> 24) as u8), u64::from(bits & 0xff_ffff))
         }
-        MULTICAST_8 => join(scoped(2), reader.u8()?.into()),
+        MULTICAST_8 => (scoped(2), reader.u8()?.into()),
         MULTICAST_PREFIX => {
             let (flags, group) = (u64::from(reader.u16_be()?), u64::from(reader.u32_be()?));
             let context = find(contexts, form.context)?;
             let len = u64::from(context.prefix_len());
-            join(
-                0xff << 56 | flags << 40 | len << 32 | context.high >> 32,
-                context.high << 32 | group,
-            )
+            (0xff << 56 | flags << 40 | len << 32 | context.high >> 32, context.high << 32 | group)
         }
         _ => return Err(Error::ReservedAddressMode),
     })
 }
 
+/// The shortest form of the 16 bytes of `address`.
 #[inline(always)]
-pub(super) fn source_form(
-    address: Ipv6Addr,
+pub(super) fn shortest(
+    address: &[u8],
+    end: End,
     contexts: &[Context],
     link: &Option<LinkAddress>,
-) -> Form {
-    if halves(address) == (0, 0) {
-        return Form::stateless(UNSPECIFIED);
-    }
-    unicast_form(address, contexts, link)
-}
-
-#[inline(always)]
-pub(super) fn destination_form(
-    address: Ipv6Addr,
-    contexts: &[Context],
-    link: &Option<LinkAddress>,
-) -> Form {
-    if address.is_multicast() {
-        multicast_form(address, contexts)
+) -> Result<Form, Error> {
+    let mut reader = Reader::new(address);
+    let (high, low) = (reader.u64_be()?, reader.u64_be()?);
+    Ok(if high == LINK_LOCAL_PREFIX && link.is_some_and(|link| link.interface_id() == low) {
+        Form::stateless(ELIDED)
+    } else if end == End::Source && (high, low) == (0, 0) {
+        Form::stateless(UNSPECIFIED)
+    } else if end == End::Destination && high >> 56 == 0xff {
+        multicast_form((high, low), contexts)
     } else {
-        unicast_form(address, contexts, link)
-    }
+        unicast_form((high, low), contexts, link)
+    })
 }
 
-#[inline(always)]
-fn unicast_form(address: Ipv6Addr, contexts: &[Context], link: &Option<LinkAddress>) -> Form {
-    let (high, low) = halves(address);
+#[inline(never)]
+fn unicast_form((high, low): Halves, contexts: &[Context], link: &Option<LinkAddress>) -> Form {
     // The shortest mode that gives back the bits of `low` that a prefix leaves open.
     let mode_for = |open: u64| {
         if open == 0 || link.is_some_and(|link| (link.interface_id() ^ low) & open == 0) {
@@ -156,9 +166,6 @@ fn unicast_form(address: Ipv6Addr, contexts: &[Context], link: &Option<LinkAddre
         }
     };
     let mut best = Form::stateless(if high == LINK_LOCAL_PREFIX { mode_for(!0) } else { FULL });
-    if best.mode == ELIDED {
-        return best;
-    }
     for context in contexts.iter().filter(|context| context.high == high) {
         let open = context.open_bits();
         if low & !open != context.low {
@@ -173,9 +180,8 @@ fn unicast_form(address: Ipv6Addr, contexts: &[Context], link: &Option<LinkAddre
     best
 }
 
-#[inline(always)]
-fn multicast_form(address: Ipv6Addr, contexts: &[Context]) -> Form {
-    let (high, low) = halves(address);
+#[inline(never)]
+fn multicast_form((high, low): Halves, contexts: &[Context]) -> Form {
     if high << 16 == 0 && low >> 40 == 0 {
         return Form::stateless(match low {
             0..0x100 if high >> 48 == 0xff02 => MULTICAST_8,
@@ -194,12 +200,19 @@ fn multicast_form(address: Ipv6Addr, contexts: &[Context]) -> Form {
 }
 
 #[inline(always)]
-pub(super) fn write(address: Ipv6Addr, form: Form, writer: &mut Writer<'_>) -> Result<(), Error> {
-    if form.mode & !STATEFUL == ELIDED {
-        return Ok(());
+pub(super) fn write(address: &[u8], form: Form, writer: &mut Writer<'_>) -> Result<(), Error> {
+    if form.mode & !STATEFUL != ELIDED {
+        let len = emit_inline(address, form, writer.spare())?;
+        writer.reserve(len)?;
     }
-    let octets @ [_, scope, riid, .., g4, g3, g2, g1, g0] = address.octets();
-    Ok(match form.mode {
+    Ok(())
+}
+
+#[inline(never)]
+fn emit_inline(address: &[u8], form: Form, out: &mut [u8]) -> Result<usize, Error> {
+    let octets @ [_, scope, riid, .., g4, g3, g2, g1, g0] = Reader::new(address).array::<16>()?;
+    let mut writer = Writer::new(out);
+    match form.mode {
         FULL | MULTICAST_FULL => writer.array(octets),
         UNSPECIFIED => Ok(()),
         MULTICAST_48 => writer.array([scope, g4, g3, g2, g1, g0]),
@@ -207,6 +220,7 @@ pub(super) fn write(address: Ipv6Addr, form: Form, writer: &mut Writer<'_>) -> R
         MULTICAST_8 => writer.u8(g0),
         MULTICAST_PREFIX => writer.array([scope, riid, g3, g2, g1, g0]),
         mode if mode & 3 == SHORT => writer.array([g1, g0]),
-        _ => writer.u64_be(halves(address).1),
-    }?)
+        _ => writer.u64_be(u128::from_be_bytes(octets) as u64),
+    }?;
+    Ok(writer.len())
 }

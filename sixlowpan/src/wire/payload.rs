@@ -71,7 +71,7 @@ impl Mesh {
         let first = reader.u8()?;
         let hops_left = if first & 15 == DEEP_HOPS { reader.u8()? } else { first & 15 };
         let mut address = |short: u8| match first & short {
-            0 => reader.array().map(LinkAddress::Extended),
+            0 => reader.u64_be().map(LinkAddress::Extended),
             _ => reader.u16_be().map(LinkAddress::Short),
         };
         let (originator, destination) = (address(SHORT_ORIGINATOR)?, address(SHORT_DESTINATION)?);
@@ -89,7 +89,7 @@ impl Mesh {
         for address in [self.originator, self.destination] {
             match address {
                 LinkAddress::Short(address) => writer.u16_be(address)?,
-                LinkAddress::Extended(address) => writer.array(address)?,
+                LinkAddress::Extended(address) => writer.u64_be(address)?,
             }
         }
         Ok(())

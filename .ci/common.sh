@@ -1,0 +1,23 @@
+# What the steps share.
+
+export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
+target=${CARGO_TARGET_DIR:-$PWD/target}
+tools=${MOTENET_TOOLS:-$target/tools}
+export PATH=$tools/bin:$PATH:/usr/sbin:/sbin
+
+as_root() {
+  if [[ $EUID == 0 ]]; then "$@"; else sudo "$@"; fi
+}
+
+# Says so plainly where the outside captures and specifications are absent.
+have_shared() {
+  [[ -d ../shared/captures ]] && return
+  echo "NOT RUN: $1, since there is no ../shared beside this checkout"
+  return 1
+}
+
+# Compares `motenet decode` with tshark, field by field: compare_wireshark LAYERS [ARGS...]
+compare_wireshark() {
+  cargo build -q
+  ../shared/tools/compare-wireshark --motenet "$target/debug/motenet" --layers "$@"
+}

@@ -1,0 +1,3 @@
+if have_shared "the comparison with Wireshark on outside captures"; then
+  compare_wireshark mac,ip
+fi

@@ -1,0 +1,50 @@
+//! The inside of the `motenet` command. It is a library only so that it can be fuzzed, and
+//! nothing here is a stable API.
+#![doc(hidden)]
+
+mod capture;
+mod convert;
+mod decode;
+mod output;
+mod values;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+pub use decode::decode_in_memory;
+
+/// Decode, simulate and talk to low-power wireless networks.
+#[derive(Parser)]
+#[command(name = "motenet", version)]
+enum Command {
+    /// Print the frames of a capture.
+    Decode(decode::Args),
+    /// Turn 802.15.4 frames into IPv6 packets, or IPv6 packets into frames.
+    Convert(convert::Args),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Decode(args) => decode::run(&args),
+        Command::Convert(args) => convert::run(&args),
+    };
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    if let Some(usage) = error.downcast_ref::<clap::Error>() {
+        usage.exit();
+    }
+    let causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    if causes.map(io::Error::kind).any(|kind| kind == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    output::warn(format_args!("{error:#}"));
+    ExitCode::FAILURE
+}
+
+/// An error in the arguments that only the command itself can see. It ends with status 2.
+fn usage_error(message: impl std::fmt::Display) -> anyhow::Error {
+    let message = output::Escaped(&message.to_string()).to_string();
+    clap::Error::raw(clap::error::ErrorKind::ValueValidation, message + "\n").into()
+}

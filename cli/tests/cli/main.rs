@@ -1,0 +1,7 @@
+//! Runs the command as a user would. Tests that need an outside program are ignored by default,
+//! and `.ci/run` runs them.
+
+mod captures;
+mod convert;
+mod support;
+mod wireshark;
