@@ -152,6 +152,10 @@ fn tshark_reads_every_kind_of_frame_and_decrypts_every_level() {
         assert!(theirs[2].is_empty() || !theirs[4].is_empty(), "{frame}");
         assert!(theirs[3].ends_with(&payloads[index]), "{frame}");
         for (name, value) in fields.iter().zip(&theirs[extra.len()..]) {
+            // A multipurpose frame's short control field has no flags.
+            if value.is_empty() && ours["fields"][name] == false {
+                continue;
+            }
             assert_eq!(
                 as_tshark_shows(&ours["fields"][name]),
                 in_decimal(value),
