@@ -23,7 +23,8 @@ const CHECKSUM: Crc<u32, NoTable> = Crc::<u32, NoTable>::new(&CRC_32_ISO_HDLC);
 /// The bytes that the envelope adds to a body.
 pub const OVERHEAD: usize = 9;
 
-/// Whose state a record holds. Values from `0x80` up are left to applications.
+/// Whose state a record holds. The high four bits name the crate: 0 for 802.15.4, 1 for TSCH, 2
+/// for IPv6, 3 for CoAP, 4 for MQTT-SN and 5 for Zigbee. From `0x80` up is left to applications.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Kind(pub u8);
 
@@ -109,6 +110,26 @@ impl<'a> Record<'a> {
         let checksum = CHECKSUM.checksum(writer.written());
         writer.u32_le(checksum)?;
         Ok(writer.len())
+    }
+}
+
+/// A machine whose state must survive a reboot. One that has none keeps the defaults.
+pub trait Persistent {
+    /// Takes a stored record back, before the machine first runs. Another's kind is ignored.
+    fn restore(&mut self, record: Record<'_>) -> Result<(), Error> {
+        _ = record;
+        Ok(())
+    }
+
+    /// Writes a record that is to be stored, and gives its length. Each is given once.
+    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+        _ = out;
+        None
+    }
+
+    /// Says that the latest record of this kind would now survive a power cut.
+    fn handle_stored(&mut self, kind: Kind) {
+        _ = kind;
     }
 }
 

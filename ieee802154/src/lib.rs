@@ -18,6 +18,8 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+pub mod mac;
+pub mod radio;
 mod types;
 pub mod wire;
 

@@ -1,0 +1,78 @@
+//! The checks that a received frame must pass, and the answer to a poll.
+
+use motenet_base::Instant;
+
+use super::{Csma, UNREPORTED};
+use crate::Address;
+use crate::mac::security::Refusal;
+use crate::mac::{Indication, Mac, Request};
+use crate::radio::Reception;
+use crate::wire::{Body, Command, Frame, FrameType, Header};
+
+fn count<T>(counter: &mut u32) -> Option<T> {
+    *counter = counter.wrapping_add(1);
+    None
+}
+
+impl Csma<'_> {
+    pub(super) fn receive<'f>(
+        &mut self,
+        now: Instant,
+        bytes: &'f mut [u8],
+        reception: Reception,
+    ) -> Option<Indication<'f>> {
+        let Ok((header, _)) = Header::parse(bytes) else { return count(&mut self.stats.malformed) };
+        if !self.filter.accepts(&header) || header.frame_type == FrameType::Ack {
+            return None;
+        }
+        let frame = match (self.security.as_deref_mut(), header.security) {
+            (Some(security), Some(_)) => match security.unsecure(&header, bytes) {
+                Ok(frame) => frame,
+                Err(Refusal::Replayed) => return count(&mut self.stats.replayed),
+                Err(Refusal::Unauthentic) => return count(&mut self.stats.unauthentic),
+            },
+            (None, Some(_)) => return count(&mut self.stats.unauthentic),
+            (security, None) => match Frame::parse(bytes) {
+                Ok(frame) if security.is_none() || is_exempt(&frame) => frame,
+                Ok(_) => return count(&mut self.stats.unauthentic),
+                Err(_) => return count(&mut self.stats.malformed),
+            },
+        };
+        if let (Some(src), Some(sequence), false) = (header.src, header.sequence, is_exempt(&frame))
+        {
+            if frame.body == Body::Command(Command::DataRequest) {
+                self.answer_poll(now, src);
+            }
+            let content = if let Body::Data(payload) = frame.body { payload } else { &[] };
+            let name = (sequence, header.dst == Some(Address::BROADCAST));
+            if !self.neighbours.heard(now, src, name, content, reception.rssi_dbm) {
+                return count(&mut self.stats.duplicates);
+            }
+        }
+        Some(Indication::new(frame, reception))
+    }
+
+    fn answer_poll(&mut self, now: Instant, child: Address) {
+        let is_on_its_way =
+            self.queue.first(&|held| !held.request.indirect && held.request.dst == child);
+        if is_on_its_way.is_some() {
+            return;
+        }
+        if let Some(held) = self.held_for(child).and_then(|index| self.queue.get_mut(index)) {
+            (held.request.indirect, held.request.control) = (false, true);
+        } else if self.filter.frame_pending {
+            // The radio promised a frame without knowing for whom, so let the child sleep (6.7.3).
+            let request = Request { short_source: true, ..Request::new(child, UNREPORTED) };
+            let mut header = self.header(FrameType::Data, &request);
+            header.ack_request = false;
+            if self.is_joined() {
+                _ = self.enqueue(now, &request, Frame::new(header, Body::Data(&[])));
+            }
+        }
+    }
+}
+
+/// A device that looks for a PAN does not know its keys' owners yet.
+fn is_exempt(frame: &Frame<'_>) -> bool {
+    matches!(frame.body, Body::Beacon(_) | Body::Command(Command::BeaconRequest))
+}

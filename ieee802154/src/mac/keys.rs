@@ -1,0 +1,78 @@
+//! The key table, and the stored record that fills it.
+
+use motenet_base::record::{self, Kind, Record};
+use motenet_base::{BufferFull, Key};
+
+use super::Error;
+use crate::ExtendedAddress;
+use crate::wire::KeyId;
+
+/// Storage for one key.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct KeySlot(Option<(KeyId, Option<ExtendedAddress>, Key)>);
+
+impl KeySlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(None);
+}
+
+/// Keys by the identifiers that frames name them with.
+#[derive(Debug)]
+pub struct Keys<'a>(&'a mut [KeySlot]);
+
+impl<'a> Keys<'a> {
+    /// The record of keys. In version 1 its body is a key index and 16 bytes, for each key.
+    pub const RECORD: Kind = Kind(0x02);
+
+    /// An empty table.
+    pub fn new(slots: &'a mut [KeySlot]) -> Self {
+        slots.fill(KeySlot::EMPTY);
+        Self(slots)
+    }
+
+    /// Adds or replaces a key, for frames to and from one peer or any.
+    pub fn insert(
+        &mut self,
+        id: KeyId,
+        peer: Option<ExtendedAddress>,
+        key: Key,
+    ) -> Result<(), Error> {
+        self.remove(id, peer);
+        let free = self.0.iter_mut().find(|slot| slot.0.is_none()).ok_or(Error::TableFull)?;
+        free.0 = Some((id, peer, key));
+        Ok(())
+    }
+
+    /// Takes a key out.
+    pub fn remove(&mut self, id: KeyId, peer: Option<ExtendedAddress>) {
+        for slot in self.0.iter_mut() {
+            slot.0.take_if(|held| (held.0, held.1) == (id, peer));
+        }
+    }
+
+    /// The peer's own key of this identifier, or else the one for any peer.
+    pub fn get(&self, id: KeyId, peer: Option<ExtendedAddress>) -> Option<&Key> {
+        let held = self.0.iter().filter_map(|slot| slot.0.as_ref());
+        let fitting = held.filter(|held| held.0 == id && (held.1.is_none() || held.1 == peer));
+        fitting.max_by_key(|held| held.1.is_some()).map(|held| &held.2)
+    }
+
+    /// Writes the record of these keys with their indices, and gives its length.
+    pub fn emit_record(keys: &[(u8, Key)], out: &mut [u8]) -> Result<usize, BufferFull> {
+        Record::emit_with(Self::RECORD, 1, out, |writer| {
+            keys.iter().try_for_each(|(index, key)| {
+                writer.u8(*index)?;
+                writer.array(*key.as_bytes())
+            })
+        })
+    }
+
+    /// Adds the keys of a stored record, as many as fit.
+    pub fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
+        let mut body = record.body_of(Self::RECORD, 1)?;
+        while !body.is_empty() {
+            _ = self.insert(KeyId::Index(body.u8()?), None, Key::new(body.array()?));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,73 @@
+//! Medium access: what every MAC offers the layer above, and the contention MACs.
+//!
+//! [`Csma`] carries frames. [`Pan`] adds scans, association and polling to it, so a device that
+//! needs none of those does not pay for them.
+
+pub mod csma;
+mod keys;
+mod neighbours;
+pub mod pan;
+mod queue;
+pub mod security;
+mod service;
+
+use motenet_base::Instant;
+use motenet_base::record::Persistent;
+
+pub use self::csma::Csma;
+pub use self::keys::{KeySlot, Keys};
+pub use self::neighbours::{LinkStats, NeighbourSlot, Neighbours};
+pub use self::pan::Pan;
+pub use self::queue::{Queue, QueueSlot, Queued};
+pub use self::security::Security;
+pub use self::service::{
+    Advice, Error, Event, Indication, JoinFailure, Request, Sent, Stats, Status,
+};
+use crate::radio::{Operation, Outcome};
+use crate::{Asn, ExtendedAddress};
+
+/// A MAC as the layer above sees it.
+pub trait Mac: Persistent {
+    /// This device's extended address.
+    fn address(&self) -> ExtendedAddress;
+
+    /// Whether it is part of a network, and so can send.
+    fn is_joined(&self) -> bool;
+
+    /// The longest payload that a frame for this request carries.
+    fn payload_room(&self, request: &Request) -> usize;
+
+    /// Whether [`Self::send`] would find room in the queue.
+    fn can_send(&self, request: &Request) -> bool;
+
+    /// Queues a copy of `payload`. Exactly one [`Event::Sent`] follows, unless this fails.
+    fn send(&mut self, now: Instant, request: &Request, payload: &[u8]) -> Result<(), Error>;
+
+    /// Takes what the radio has to say. Gives a frame that is new, for us, and as secure as asked.
+    fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>>;
+
+    /// Does what is due.
+    fn handle_timeout(&mut self, now: Instant);
+
+    /// The next thing for the radio to do. `buffer` must hold the PHY's longest frame.
+    fn poll_transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation>;
+
+    /// The next event.
+    fn poll_event(&mut self) -> Option<Event>;
+
+    /// When [`Self::handle_timeout`] and [`Self::poll_transmit`] are next due.
+    fn poll_timeout(&self) -> Option<Instant>;
+
+    /// The counts so far.
+    fn stats(&self) -> Stats;
+
+    /// Takes what the layer above knows. A MAC uses what it can.
+    fn advise(&mut self, now: Instant, advice: Advice) {
+        _ = (now, advice);
+    }
+
+    /// The current slot's number, in a MAC that has slots.
+    fn asn(&self) -> Option<Asn> {
+        None
+    }
+}

@@ -1,0 +1,114 @@
+//! What was last heard from each neighbour, and how its link has done.
+
+use motenet_base::{Duration, Instant};
+
+use crate::Address;
+
+/// How the link to one neighbour has done since it entered the table. Counts wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LinkStats {
+    /// Times that a frame for it went on the air.
+    pub attempts: u16,
+    /// Frames that it acknowledged.
+    pub acked: u16,
+    /// New frames from it.
+    pub received: u16,
+    /// The strength of the last one.
+    pub rssi_dbm: i8,
+}
+
+/// Storage for one neighbour.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NeighbourSlot {
+    address: Option<Address>,
+    /// In 1,024ths of a second, roughly. It wraps after 50 days.
+    active: u32,
+    /// Digests of its last unicast and its last broadcast; never 0.
+    last: [u16; 2],
+    stats: LinkStats,
+}
+
+impl NeighbourSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self {
+        address: None,
+        active: 0,
+        last: [0; 2],
+        stats: LinkStats { attempts: 0, acked: 0, received: 0, rssi_dbm: 0 },
+    };
+}
+
+/// Recognises repeated frames and keeps link statistics. When it is full, the neighbour that has
+/// been quiet longest gives way.
+#[derive(Debug)]
+pub struct Neighbours<'a> {
+    slots: &'a mut [NeighbourSlot],
+    memory: u32,
+}
+
+fn ticks(micros: u64) -> u32 {
+    (micros >> 10) as u32
+}
+
+impl<'a> Neighbours<'a> {
+    /// An empty table, which forgets a neighbour's last frames when it is quiet for `memory`.
+    pub fn new(slots: &'a mut [NeighbourSlot], memory: Duration) -> Self {
+        slots.fill(NeighbourSlot::EMPTY);
+        Self { slots, memory: ticks(memory.as_micros()) }
+    }
+
+    /// Each neighbour with its statistics.
+    pub fn iter(&self) -> impl Iterator<Item = (Address, LinkStats)> {
+        self.slots.iter().map_while(|slot| Some((slot.address?, slot.stats)))
+    }
+
+    /// Notes a frame, and says whether it is new. The content counts beside the sequence number,
+    /// so a number that has wrapped is no repeat.
+    pub fn heard(
+        &mut self,
+        now: Instant,
+        src: Address,
+        (sequence, is_broadcast): (u8, bool),
+        content: &[u8],
+        rssi_dbm: i8,
+    ) -> bool {
+        let Some(slot) = self.touch(now, src) else { return true };
+        let sum =
+            content.iter().fold(0_u16, |sum, &byte| sum.rotate_left(5).wrapping_add(byte.into()));
+        // Frames with different numbers never share a digest.
+        let digest = ((sum ^ sum << 8) & 0xff00).max(0x100) | u16::from(sequence);
+        let [unicast, broadcast] = &mut slot.last;
+        let is_new =
+            core::mem::replace(if is_broadcast { broadcast } else { unicast }, digest) != digest;
+        slot.stats.received = slot.stats.received.wrapping_add(is_new.into());
+        slot.stats.rssi_dbm = rssi_dbm;
+        is_new
+    }
+
+    /// Notes one attempt to send to a neighbour.
+    pub fn attempted(&mut self, now: Instant, dst: Address, acked: bool) {
+        if let Some(NeighbourSlot { stats, .. }) = self.touch(now, dst) {
+            stats.attempts = stats.attempts.wrapping_add(1);
+            stats.acked = stats.acked.wrapping_add(acked.into());
+        }
+    }
+
+    fn touch(&mut self, now: Instant, address: Address) -> Option<&mut NeighbourSlot> {
+        let now = ticks(now.as_micros());
+        // Used slots come first, so the search is as long as there are neighbours.
+        let known =
+            self.slots.iter().position(|slot| slot.address.is_none_or(|held| held == address));
+        let slot = match known {
+            Some(index) => self.slots.get_mut(index)?,
+            None => self.slots.iter_mut().max_by_key(|slot| now.wrapping_sub(slot.active))?,
+        };
+        if slot.address != Some(address) {
+            *slot = NeighbourSlot { address: Some(address), ..NeighbourSlot::EMPTY };
+        } else if now.wrapping_sub(slot.active) > self.memory {
+            slot.last = [0; 2];
+        }
+        slot.active = now;
+        Some(slot)
+    }
+}

@@ -1,0 +1,159 @@
+//! Energy, active, passive and orphan scans (6.3.1).
+
+use motenet_base::{Duration, Instant};
+
+use super::{AWAITED, Pan, Procedure};
+use crate::mac::{Error, Event, JoinFailure, Request};
+use crate::radio::{Measure, Operation};
+use crate::wire::{Body, Command, Frame, FrameType, Header, Version};
+use crate::{Address, Channel, PanId};
+
+/// What a scan looks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ScanKind {
+    /// How busy each channel is. Each gives an [`Event::Energy`].
+    Energy,
+    /// Beacons, which it asks for.
+    Active,
+    /// Beacons, which it only listens for.
+    Passive,
+    /// The coordinator that this device has lost. It ends in [`Event::Joined`] or a failure.
+    Orphan,
+}
+
+/// A scan to make.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Scan {
+    /// What it looks for.
+    pub kind: ScanKind,
+    /// Bit n stands for channel n. Channels that the radio lacks are skipped.
+    pub channels: u32,
+    /// Each channel gets 960 × (2^this + 1) symbols; above 14 counts as 14.
+    pub duration_order: u8,
+}
+
+impl Scan {
+    /// A scan of 138 ms on each channel at 2.4 GHz.
+    pub const fn new(kind: ScanKind, channels: u32) -> Self {
+        Self { kind, channels, duration_order: 3 }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scanning {
+    /// With the channels that are still to come.
+    scan: Scan,
+    /// A channel is being scanned.
+    started: bool,
+    pub(super) until: Instant,
+    pub(super) home: (Channel, PanId),
+}
+
+impl Pan<'_> {
+    /// Starts a scan, during which no other frame is sent or taken.
+    pub fn scan(&mut self, scan: Scan) -> Result<(), Error> {
+        self.ensure_idle()?;
+        let home = (self.csma.channel(), self.csma.pan());
+        self.procedure =
+            Procedure::Scan(Scanning { scan, started: false, until: Instant::MAX, home });
+        self.csma.paused = true;
+        Ok(())
+    }
+
+    /// Moves to the next channel, once the last frame is out and the last result is taken.
+    pub(super) fn start_channel(&mut self, now: Instant) -> Option<Operation> {
+        let Procedure::Scan(scanning) = &mut self.procedure else { return None };
+        if scanning.started || self.event.is_some() || self.csma.is_sending() {
+            return None;
+        }
+        let (phy, Scan { kind, channels, .. }) = (self.csma.config.phy, scanning.scan);
+        let wanted = |&number: &u16| channels >> (number & 31) & 1 != 0;
+        let Some(number) = (phy.first_channel.0..=phy.last_channel.0.min(31)).find(wanted) else {
+            let failed = Event::JoinFailed(JoinFailure::NoResponse);
+            self.end_scan(if kind == ScanKind::Orphan { failed } else { Event::ScanFinished });
+            return None;
+        };
+        scanning.scan.channels &= !(1 << (number & 31));
+        scanning.started = true;
+        (self.csma.config.channel, self.csma.filter.pan) = (Channel(number), PanId::BROADCAST);
+        let request = Request::new(Address::BROADCAST, AWAITED);
+        let asked = match kind {
+            ScanKind::Energy => {
+                return Some(Operation::Measure(Measure::new(Channel(number), self.dwell_time())));
+            }
+            ScanKind::Passive => false,
+            ScanKind::Orphan => self.command(now, request, Command::Orphan, |_| {}).is_ok(),
+            ScanKind::Active => {
+                let anonymous = |header: &mut Header| {
+                    *header = Header::new(FrameType::Command, Version::V2003, Some(0));
+                    header.set_addresses(PanId::BROADCAST, Some(Address::BROADCAST), None);
+                };
+                self.command(now, request, Command::BeaconRequest, anonymous).is_ok()
+            }
+        };
+        if !asked {
+            self.dwell(now);
+        }
+        None
+    }
+
+    fn dwell_time(&self) -> Duration {
+        match self.procedure {
+            Procedure::Scan(Scanning { scan, .. }) if scan.kind != ScanKind::Orphan => {
+                self.csma.config.phy.symbols(960 * ((1 << scan.duration_order.min(14)) + 1))
+            }
+            _ => self.response_wait(),
+        }
+    }
+
+    pub(super) fn dwell(&mut self, now: Instant) {
+        let until = now + self.dwell_time();
+        if let Procedure::Scan(scanning) = &mut self.procedure {
+            scanning.until = until;
+        }
+    }
+
+    pub(super) fn next_channel(&mut self) {
+        if let Procedure::Scan(scanning) = &mut self.procedure {
+            (scanning.started, scanning.until) = (false, Instant::MAX);
+        }
+    }
+
+    pub(super) fn measured(&mut self, dbm: i8) {
+        if let Procedure::Scan(_) = self.procedure {
+            self.event = Some(Event::Energy(self.csma.channel(), dbm));
+            self.next_channel();
+        }
+    }
+
+    /// Says whether the frame is a result for the layer above.
+    pub(super) fn heard_in_scan(&mut self, frame: &Frame<'_>) -> bool {
+        let Procedure::Scan(Scanning { scan, .. }) = self.procedure else { return false };
+        match (scan.kind, frame.body) {
+            (ScanKind::Orphan, Body::Command(Command::Realignment(place)))
+                if place.device != crate::ShortAddress::BROADCAST =>
+            {
+                self.end_scan(Event::Joined);
+                self.csma.set_network(Channel(place.channel.into()), place.pan, place.device);
+                self.set_coordinator(Some(place.coordinator.into()));
+                self.coordinator_extended = frame.header.src;
+                self.remember(frame.header.src, place.coordinator);
+                false
+            }
+            (ScanKind::Active | ScanKind::Passive, _) => {
+                frame.header.frame_type == FrameType::Beacon
+            }
+            _ => false,
+        }
+    }
+
+    fn end_scan(&mut self, event: Event) {
+        if let Procedure::Scan(scanning) = self.procedure {
+            (self.csma.config.channel, self.csma.filter.pan) = scanning.home;
+        }
+        self.csma.paused = false;
+        self.end(event);
+    }
+}

@@ -1,0 +1,136 @@
+//! The frames that wait for the air, for any MAC.
+
+use motenet_base::Instant;
+
+use super::{Error, Request, Sent, Status};
+use crate::wire::Frame;
+
+/// A frame in a [`Queue`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Queued {
+    /// What was asked.
+    pub request: Request,
+    /// When it is given up.
+    pub expires: Instant,
+    /// How often it has gone on the air.
+    pub attempts: u8,
+    ticket: u32,
+    len: u16,
+    status: Option<Status>,
+}
+
+/// Storage for the state of one frame.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct QueueSlot(Option<Queued>);
+
+impl QueueSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(None);
+}
+
+/// Frames in the clear, each under an index that holds until it is finished. A finished frame
+/// keeps its slot until it has been reported, so no report is ever lost.
+#[derive(Debug)]
+pub struct Queue<'a> {
+    slots: &'a mut [QueueSlot],
+    memory: &'a mut [u8],
+    stride: usize,
+    next_ticket: u32,
+}
+
+impl<'a> Queue<'a> {
+    /// An empty queue. The slots share `memory` evenly: give each the PHY's longest frame.
+    pub fn new(slots: &'a mut [QueueSlot], memory: &'a mut [u8]) -> Self {
+        slots.fill(QueueSlot::EMPTY);
+        let stride = memory.len().checked_div(slots.len()).unwrap_or(0);
+        Self { slots, memory, stride, next_ticket: 0 }
+    }
+
+    /// How many more frames it takes.
+    pub fn room(&self) -> usize {
+        self.slots.iter().filter(|slot| slot.0.is_none()).count()
+    }
+
+    /// The longest frame that a slot holds.
+    pub const fn max_frame_len(&self) -> usize {
+        self.stride
+    }
+
+    /// Adds a frame, which with its integrity code must fit in `max_len` bytes. Gives its index.
+    pub fn push(
+        &mut self,
+        request: &Request,
+        frame: &Frame<'_>,
+        max_len: usize,
+        expires: Instant,
+    ) -> Result<usize, Error> {
+        let free = self.slots.iter_mut().enumerate().find(|(_, slot)| slot.0.is_none());
+        let (index, slot) = free.ok_or(Error::QueueFull)?;
+        let mic_len = frame.header.security.map_or(0, |security| security.level.mic_len());
+        let (start, room) = (index * self.stride, self.stride.min(max_len.saturating_sub(mic_len)));
+        let len = frame.emit(self.memory.get_mut(start..start + room).unwrap_or_default())? as u16;
+        let ticket = self.next_ticket;
+        self.next_ticket = ticket.wrapping_add(1);
+        slot.0 =
+            Some(Queued { request: *request, expires, attempts: 0, ticket, len, status: None });
+        Ok(index)
+    }
+
+    /// The unfinished frames, in no order.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &Queued)> {
+        let slots = self.slots.iter().enumerate();
+        slots.filter_map(|(index, slot)| {
+            Some((index, slot.0.as_ref().filter(|queued| queued.status.is_none())?))
+        })
+    }
+
+    /// Of the frames that `eligible` takes, the one to send first: a control frame, else the oldest.
+    pub fn first(&self, eligible: &dyn Fn(&Queued) -> bool) -> Option<usize> {
+        let urgency = |queued: &Queued| {
+            (queued.request.control, self.next_ticket.wrapping_sub(queued.ticket))
+        };
+        let candidates = self.iter().filter(|(_, queued)| eligible(queued));
+        candidates.max_by_key(|(_, queued)| urgency(queued)).map(|(index, _)| index)
+    }
+
+    /// An unfinished frame's state.
+    pub fn get_mut(&mut self, index: usize) -> Option<&mut Queued> {
+        self.slots.get_mut(index)?.0.as_mut().filter(|queued| queued.status.is_none())
+    }
+
+    /// A frame's bytes.
+    pub fn frame(&self, index: usize) -> &[u8] {
+        let bytes = || {
+            let len = self.slots.get(index)?.0.as_ref()?.len;
+            self.memory.get(index * self.stride..)?.get(..len.into())
+        };
+        bytes().unwrap_or_default()
+    }
+
+    /// Ends a frame.
+    pub fn finish(&mut self, index: usize, status: Status) {
+        if let Some(queued) = self.get_mut(index) {
+            queued.status = Some(status);
+        }
+    }
+
+    /// Ends every frame that `ends` picks by its index and state.
+    pub fn finish_where(&mut self, status: Status, ends: &dyn Fn(usize, &Queued) -> bool) {
+        for (index, slot) in self.slots.iter_mut().enumerate() {
+            if let Some(queued) = slot.0.as_mut().filter(|queued| ends(index, queued)) {
+                queued.status.get_or_insert(status);
+            }
+        }
+    }
+
+    /// Takes the report of a finished frame whose handle is `wanted`, which frees its slot.
+    pub fn poll_event(&mut self, wanted: &dyn Fn(u16) -> bool) -> Option<Sent> {
+        self.slots.iter_mut().find_map(|slot| {
+            let Queued { request, attempts, status, .. } = slot
+                .0
+                .take_if(|queued| queued.status.is_some() && wanted(queued.request.handle))?;
+            Some(Sent { handle: request.handle, dst: request.dst, status: status?, attempts })
+        })
+    }
+}

@@ -1,0 +1,346 @@
+//! One node's transceiver. It keeps true time, and speaks its node's time through the contract.
+
+use std::collections::VecDeque;
+
+use motenet_base::{Duration, Instant};
+use motenet_ieee802154::Channel;
+use motenet_ieee802154::radio::{
+    Filter, Listen, Operation, Outcome, Phy, Radio, Reception, Transmit, TxStatus,
+};
+use motenet_ieee802154::wire::Header;
+
+use crate::clock::Clock;
+
+pub(crate) const PHY: Phy = Phy::OQPSK_2450;
+const NOISE_DBM: i8 = -100;
+
+/// How long a radio has been on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RadioTime {
+    /// Listening, receiving, assessing the channel, and turning around.
+    pub receive: Duration,
+    /// Sending.
+    pub transmit: Duration,
+}
+
+/// What has the radio, besides its window.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Task {
+    Assess { busy: bool },
+    Turn { is_ack: bool },
+    Send { is_ack: bool },
+    AwaitAck,
+    Measure { peak_dbm: i8 },
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Incoming {
+    from: usize,
+    channel: Channel,
+    at: Instant,
+    rssi_dbm: i8,
+    intact: bool,
+}
+
+#[derive(Debug)]
+enum Finished {
+    Received(Vec<u8>, Reception),
+    Other(Outcome<'static>),
+}
+
+#[derive(Debug)]
+pub(crate) struct SimRadio {
+    pub(crate) clock: Clock,
+    /// The true time, which the simulator sets through [`Self::advance`].
+    now: Instant,
+    window: Option<Listen>,
+    /// With the channel and the end.
+    task: Option<(Task, Channel, Instant)>,
+    /// With the time at which it takes the radio.
+    waiting: Option<(Transmit, Instant)>,
+    current: Option<Transmit>,
+    frame: Vec<u8>,
+    ack: [u8; 3],
+    sent_at: Instant,
+    incoming: Option<Incoming>,
+    /// The sender, channel and strength of all that is on the air here.
+    signals: Vec<(usize, Channel, i8)>,
+    finished: VecDeque<Finished>,
+    pub(crate) time: RadioTime,
+}
+
+impl SimRadio {
+    pub(crate) fn new(clock: Clock) -> Self {
+        Self {
+            clock,
+            now: Instant::ZERO,
+            window: None,
+            task: None,
+            waiting: None,
+            current: None,
+            frame: Vec::new(),
+            ack: [0; 3],
+            sent_at: Instant::ZERO,
+            incoming: None,
+            signals: Vec::new(),
+            finished: VecDeque::new(),
+            time: RadioTime::default(),
+        }
+    }
+
+    /// Moves to `now`, and counts the time since as whatever the radio was doing.
+    pub(crate) fn advance(&mut self, now: Instant) {
+        let since = std::mem::replace(&mut self.now, now);
+        match (self.task, self.window) {
+            (Some((Task::Send { .. }, ..)), _) => self.time.transmit += now - since,
+            (None, window) if self.incoming.is_none() => {
+                let opens = window.map_or(now, |window| window.from - PHY.preamble());
+                self.time.receive += now - since.max(opens);
+            }
+            _ => self.time.receive += now - since,
+        }
+    }
+
+    /// Stops everything. The air is still there, and the simulator ends a frame that was going out.
+    pub(crate) fn power_off(&mut self) {
+        let signals = std::mem::take(&mut self.signals);
+        *self = Self { now: self.now, time: self.time, signals, ..Self::new(self.clock) };
+    }
+
+    /// The channel and bytes of the frame that is going out.
+    pub(crate) fn on_air(&self) -> Option<(Channel, &[u8])> {
+        let (Task::Send { is_ack }, channel, _) = self.task? else { return None };
+        Some((channel, if is_ack { &self.ack } else { &self.frame }))
+    }
+
+    pub(crate) fn has_outcome(&self) -> bool {
+        !self.finished.is_empty()
+    }
+
+    pub(crate) fn next_event(&self) -> Instant {
+        let closes = self.window.filter(|_| self.incoming.is_none()).map(|window| window.until);
+        let is_acking = matches!(self.task, Some((Task::Turn { .. } | Task::Send { .. }, ..)));
+        let starts = self
+            .waiting
+            .filter(|(transmit, _)| !is_acking || transmit.cca || transmit.at.is_some());
+        [self.task.map(|task| task.2), closes, starts.map(|waiting| waiting.1)]
+            .into_iter()
+            .flatten()
+            .min()
+            .unwrap_or(Instant::MAX)
+    }
+
+    /// Says whether a frame of ours is about to end, while its bytes can still be read.
+    pub(crate) fn is_ending(&self) -> bool {
+        matches!(self.task, Some((Task::Send { .. }, _, end)) if end <= self.now)
+    }
+
+    /// Does the next thing that is due, and says whether a frame has started with it.
+    pub(crate) fn step(&mut self) -> bool {
+        let now = self.now;
+        if let Some((task, channel, _)) = self.task.take_if(|task| task.2 <= now) {
+            self.end_task(task, channel);
+            return self.on_air().is_some();
+        }
+        if self.incoming.is_none() && self.window.take_if(|window| window.until <= now).is_some() {
+            self.finished.push_back(Finished::Other(Outcome::WindowClosed));
+        } else if let Some((transmit, _)) = self.waiting.take_if(|waiting| waiting.1 <= now) {
+            self.begin(transmit);
+        }
+        false
+    }
+
+    fn begin(&mut self, transmit: Transmit) {
+        self.sent_at = self.now;
+        if transmit.cca && (self.task.is_some() || self.incoming.is_some()) {
+            return self.report(TxStatus::ChannelBusy);
+        } else if self.task.is_some() {
+            return self.report(TxStatus::Late);
+        }
+        (self.current, self.incoming) = (Some(transmit), None);
+        match transmit.cca {
+            true => self.take(
+                Task::Assess { busy: self.energy(transmit.channel) > NOISE_DBM },
+                transmit.channel,
+                PHY.cca(),
+            ),
+            false => self.take(Task::Turn { is_ack: false }, transmit.channel, PHY.turnaround()),
+        }
+    }
+
+    fn end_task(&mut self, task: Task, channel: Channel) {
+        match task {
+            Task::Assess { busy: true } => self.report(TxStatus::ChannelBusy),
+            Task::Assess { .. } => {
+                self.take(Task::Turn { is_ack: false }, channel, PHY.turnaround())
+            }
+            Task::Turn { is_ack } => {
+                let len = if is_ack { self.ack.len() } else { self.frame.len() };
+                self.sent_at = self.now + PHY.preamble();
+                self.take(Task::Send { is_ack }, channel, PHY.preamble() + PHY.frame_time(len));
+            }
+            Task::Send { is_ack: true } => {}
+            Task::Send { .. } if self.current.is_some_and(|transmit| transmit.await_ack) => {
+                self.take(Task::AwaitAck, channel, PHY.ack_wait());
+            }
+            Task::Send { .. } => self.report(TxStatus::Sent),
+            Task::AwaitAck => self.report(TxStatus::NoAck),
+            Task::Measure { peak_dbm } => {
+                self.finished.push_back(Finished::Other(Outcome::Energy(peak_dbm)))
+            }
+        }
+    }
+
+    fn take(&mut self, task: Task, channel: Channel, duration: Duration) {
+        self.task = Some((task, channel, self.now + duration));
+    }
+
+    fn report(&mut self, status: TxStatus) {
+        let at = self.clock.local(self.sent_at);
+        self.finished.push_back(Finished::Other(Outcome::Transmitted(status, at)));
+    }
+
+    fn energy(&self, channel: Channel) -> i8 {
+        let here = self.signals.iter().filter(|signal| signal.1 == channel);
+        // A link that is there at all is sensed, however weak its frames are.
+        here.map(|signal| signal.2.max(PHY.busy_dbm)).max().unwrap_or(NOISE_DBM)
+    }
+
+    /// A neighbour's first bit arrives. Any overlap on a channel destroys both frames.
+    pub(crate) fn signal_starts(
+        &mut self,
+        from: usize,
+        channel: Channel,
+        rssi_dbm: i8,
+        decodable: bool,
+    ) {
+        let is_clear = self.energy(channel) == NOISE_DBM;
+        self.signals.push((from, channel, rssi_dbm));
+        let (at, energy) = (self.now + PHY.preamble(), self.energy(channel));
+        let listens = match &mut self.task {
+            None => self.window.is_some_and(|window| {
+                window.channel == channel && (window.from..=window.until).contains(&at)
+            }),
+            Some((_, tuned, _)) if *tuned != channel => false,
+            Some((Task::Assess { busy }, ..)) => {
+                *busy = true;
+                true
+            }
+            Some((Task::Measure { peak_dbm }, ..)) => {
+                *peak_dbm = energy.max(*peak_dbm);
+                false
+            }
+            Some((task, ..)) => *task == Task::AwaitAck,
+        };
+        match &mut self.incoming {
+            Some(incoming) => incoming.intact &= incoming.channel != channel,
+            None if listens && decodable => {
+                self.incoming = Some(Incoming { from, channel, at, rssi_dbm, intact: is_clear });
+            }
+            None => {}
+        }
+    }
+
+    /// A neighbour's last bit arrives. `survives` draws whether the link lost the frame.
+    pub(crate) fn signal_ends(
+        &mut self,
+        from: usize,
+        frame: &[u8],
+        survives: impl FnOnce() -> bool,
+    ) {
+        self.signals.retain(|signal| signal.0 != from);
+        let incoming = self.incoming.take_if(|incoming| incoming.from == from);
+        let Some(incoming) = incoming.filter(|incoming| incoming.intact && survives()) else {
+            return;
+        };
+        if let Some((Task::AwaitAck, ..)) = self.task {
+            if let Some(frame_pending) = Filter::match_ack(&self.frame, frame) {
+                self.task = None;
+                self.report(TxStatus::Acked { frame_pending });
+            }
+            return;
+        }
+        let Some(window) = self.window.filter(|window| window.channel == incoming.channel) else {
+            return;
+        };
+        if let Some(filter) = window.filter {
+            let parsed = Header::parse(frame).ok().filter(|(header, _)| filter.accepts(header));
+            let Some((header, rest)) = parsed else { return };
+            if let Some(ack) = filter.ack_for(&header, rest) {
+                self.ack = ack;
+                self.take(Task::Turn { is_ack: true }, incoming.channel, PHY.turnaround());
+            }
+        }
+        let quality = ((i32::from(incoming.rssi_dbm) + 95) * 8).clamp(0, 255) as u8;
+        let reception = Reception::new(
+            self.clock.local(incoming.at),
+            incoming.channel,
+            incoming.rssi_dbm,
+            quality,
+        );
+        self.finished.push_back(Finished::Received(frame.to_vec(), reception));
+    }
+}
+
+impl Radio for SimRadio {
+    fn phy(&self) -> Phy {
+        PHY
+    }
+
+    fn start(&mut self, _: Instant, operation: Operation, buffer: &[u8]) {
+        match operation {
+            Operation::Listen(mut window) => {
+                (window.from, window.until) =
+                    (self.clock.global(window.from), self.clock.global(window.until));
+                self.window = Some(window);
+                if self.task.is_none() {
+                    self.incoming.take_if(|incoming| incoming.channel != window.channel);
+                }
+            }
+            Operation::Measure(measure) => {
+                // An ACK that is going out cannot be called back, so the channel is as good as busy.
+                if self.task.is_some() {
+                    return self.finished.push_back(Finished::Other(Outcome::Energy(PHY.busy_dbm)));
+                }
+                self.incoming = None;
+                self.take(
+                    Task::Measure { peak_dbm: self.energy(measure.channel) },
+                    measure.channel,
+                    measure.duration,
+                );
+            }
+            Operation::Transmit(transmit) => {
+                let cca = if transmit.cca { PHY.cca() } else { Duration::ZERO };
+                let lead = PHY.preamble() + PHY.turnaround() + cca;
+                let starts = transmit.at.map_or(self.now, |at| self.clock.global(at) - lead);
+                let is_valid = (PHY.first_channel..=PHY.last_channel).contains(&transmit.channel)
+                    && (1..=PHY.max_frame_len).contains(&transmit.len);
+                self.sent_at = self.now;
+                match buffer.get(..transmit.len.into()).filter(|_| is_valid) {
+                    None => self.report(TxStatus::Failed),
+                    Some(_) if starts < self.now => self.report(TxStatus::Late),
+                    Some(frame) => {
+                        frame.clone_into(&mut self.frame);
+                        self.waiting = Some((transmit, starts));
+                    }
+                }
+            }
+            _ => {
+                self.window = None;
+                self.incoming = self.incoming.filter(|_| self.task.is_some());
+            }
+        }
+    }
+
+    fn poll<'b>(&mut self, _: Instant, buffer: &'b mut [u8]) -> Option<Outcome<'b>> {
+        Some(match self.finished.pop_front()? {
+            Finished::Other(outcome) => outcome,
+            Finished::Received(frame, reception) => {
+                let place = buffer.get_mut(..frame.len())?;
+                place.copy_from_slice(&frame);
+                Outcome::Received(place, reception)
+            }
+        })
+    }
+}

@@ -1,0 +1,122 @@
+//! Who hears whom, and how well. Nodes are numbered from 0.
+
+use motenet_base::{Random, SeededRandom};
+use motenet_ieee802154::Channel;
+
+/// One direction between two nodes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Link {
+    /// For channels 11 to 26, the chance that a frame survives, before collisions. At zero the
+    /// frame is still sensed, and still collides.
+    pub pdr: [f32; 16],
+    /// The strength at which frames arrive.
+    pub rssi_dbm: i8,
+}
+
+impl Link {
+    /// A link that is the same on every channel, with a strength that suits its quality.
+    pub fn new(pdr: f64) -> Self {
+        Self { pdr: [pdr as f32; 16], rssi_dbm: (-95.0 + 30.0 * pdr) as i8 }
+    }
+
+    pub(crate) fn pdr_on(&self, channel: Channel) -> f32 {
+        self.pdr[usize::from(channel.0.wrapping_sub(11)) % 16]
+    }
+}
+
+/// The nodes' places, and the links between them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Topology {
+    positions: Vec<[f64; 2]>,
+    pub(crate) links: Vec<Vec<(usize, Link)>>,
+}
+
+impl Topology {
+    /// Nodes at these places, with no link yet.
+    pub fn new(positions: Vec<[f64; 2]>) -> Self {
+        Self { links: vec![Vec::new(); positions.len()], positions }
+    }
+
+    /// Nodes that have `link` to all within `range`, and sense all within `sense_range`.
+    pub fn by_range(positions: Vec<[f64; 2]>, link: Link, range: f64, sense_range: f64) -> Self {
+        let mut topology = Self::new(positions);
+        for (from, links) in topology.positions.iter().enumerate().zip(&mut topology.links) {
+            for (to, &[x, y]) in topology.positions.iter().enumerate() {
+                let squared = (x - from.1[0]).powi(2) + (y - from.1[1]).powi(2);
+                if to != from.0 && squared <= range.max(sense_range).powi(2) {
+                    links.push((to, if squared <= range.powi(2) { link } else { Link::new(0.0) }));
+                }
+            }
+        }
+        topology
+    }
+
+    /// Node 0 at one end; each node hears the two beside it.
+    pub fn line(nodes: usize, link: Link) -> Self {
+        Self::by_range((0..nodes).map(|x| [x as f64, 0.0]).collect(), link, 1.5, 0.0)
+    }
+
+    /// A square filled row by row, with node 0 in the middle; each node hears the eight around it.
+    pub fn grid(nodes: usize, link: Link) -> Self {
+        let width = (nodes as f64).sqrt().ceil().max(1.0) as usize;
+        let mut places: Vec<_> =
+            (0..nodes).map(|n| [(n % width) as f64, (n / width) as f64]).collect();
+        let middle = nodes.div_ceil(width).saturating_sub(1) / 2 * width + (width - 1) / 2;
+        if let Some(up_to_middle) = places.get_mut(..=middle) {
+            up_to_middle.rotate_right(1);
+        }
+        Self::by_range(places, link, 1.5, 0.0)
+    }
+
+    /// A circle around node 0, in which all hear all.
+    pub fn star(nodes: usize, link: Link) -> Self {
+        let place = |node: usize| {
+            let (y, x) = (node as f64 * std::f64::consts::TAU / (nodes as f64 - 1.0)).sin_cos();
+            if node == 0 { [0.0; 2] } else { [x, y] }
+        };
+        Self::by_range((0..nodes).map(place).collect(), link, 3.0, 0.0)
+    }
+
+    /// Nodes strewn around node 0, about as densely as in a grid, each within reach of another.
+    pub fn random(nodes: usize, link: Link, seed: u64) -> Self {
+        const RANGE: f64 = 1.6;
+        let (mut random, side) = (SeededRandom::new(seed), (nodes as f64).sqrt());
+        let mut places = vec![[0.0; 2]; nodes.min(1)];
+        while places.len() < nodes {
+            let [x, y] =
+                [0; 2].map(|_| (f64::from(random.next_u32()) / 2f64.powi(32) - 0.5) * side);
+            let nearest = places.iter().map(|[a, b]| (a - x).powi(2) + (b - y).powi(2));
+            // Without the lower bound, the first nodes would crowd around the root.
+            if (0.3..RANGE * RANGE).contains(&nearest.fold(f64::MAX, f64::min)) {
+                places.push([x, y]);
+            }
+        }
+        Self::by_range(places, link, RANGE, 0.0)
+    }
+
+    /// Each node's place.
+    pub fn positions(&self) -> &[[f64; 2]] {
+        &self.positions
+    }
+
+    /// The links from a node, each with the node that it reaches.
+    pub fn links(&self, from: usize) -> impl Iterator<Item = (usize, &Link)> {
+        self.links.get(from).into_iter().flatten().map(|(to, link)| (*to, link))
+    }
+
+    /// Adds or replaces the link in one direction. One with a node that is not there is ignored.
+    pub fn set_link(&mut self, from: usize, to: usize, link: Link) {
+        let is_valid = to != from && to < self.positions.len();
+        let Some(links) = self.links.get_mut(from).filter(|_| is_valid) else { return };
+        match links.iter_mut().find(|(known, _)| *known == to) {
+            Some((_, known)) => *known = link,
+            None => links.push((to, link)),
+        }
+    }
+
+    /// Changes every link.
+    pub fn edit_links(&mut self, change: impl FnMut(&mut Link)) {
+        self.links.iter_mut().flatten().map(|(_, link)| link).for_each(change);
+    }
+}
