@@ -1,0 +1,6 @@
+//! MQTT-SN 1.2, without a heap.
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+pub mod wire;

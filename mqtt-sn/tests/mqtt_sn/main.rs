@@ -1,0 +1,3 @@
+//! The codec against the specification's tables, and the machines in virtual time.
+
+mod wire;
