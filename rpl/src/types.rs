@@ -46,6 +46,9 @@ pub struct Prefix {
 }
 
 impl Prefix {
+    /// `::/0`, which holds every address.
+    pub const DEFAULT: Self = Self { bits: 0, octets: [0; 16] };
+
     /// The first `bits` of `address`. More than 128 count as 128.
     pub fn new(address: Ipv6Addr, bits: u8) -> Self {
         let (mut octets, mut left) = (address.octets(), bits);

@@ -4,7 +4,7 @@ use core::net::Ipv6Addr;
 
 use motenet_base::{Reader, Writer};
 
-use super::option::{CONFIG, PREFIX, framed};
+use super::option::{CONFIG, PREFIX, SOLICITED, framed};
 use super::{address, at_most, flag, short_prefix};
 use crate::{Error, Lollipop, Prefix};
 
@@ -222,12 +222,14 @@ impl Solicited {
         })
     }
 
-    pub(super) fn write(&self, data: &mut Writer<'_>) -> Result<(), Error> {
+    pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
         let flags = flag(self.version.is_some(), 0x80)
             | flag(self.instance.is_some(), 0x40)
             | flag(self.dodag_id.is_some(), 0x20);
-        data.array([self.instance.unwrap_or(0), flags])?;
-        data.array(self.dodag_id.unwrap_or(Ipv6Addr::UNSPECIFIED).octets())?;
-        Ok(data.u8(self.version.map_or(0, |version| version.0))?)
+        framed(writer, SOLICITED, |data| {
+            data.array([self.instance.unwrap_or(0), flags])?;
+            data.array(self.dodag_id.unwrap_or(Ipv6Addr::UNSPECIFIED).octets())?;
+            Ok(data.u8(self.version.map_or(0, |version| version.0))?)
+        })
     }
 }

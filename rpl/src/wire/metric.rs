@@ -120,7 +120,6 @@ impl<'a> Metric<'a> {
     }
 
     /// Appends a container that holds `metrics`.
-    #[allow(dead_code)]
     pub(crate) fn write_container(metrics: &[Self], writer: &mut Writer<'_>) -> Result<(), Error> {
         framed(writer, METRICS, |data| metrics.iter().try_for_each(|metric| metric.write(data)))
     }

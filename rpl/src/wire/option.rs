@@ -12,7 +12,7 @@ const ROUTE: u8 = 3;
 pub(super) const CONFIG: u8 = 4;
 pub(super) const TARGET: u8 = 5;
 pub(super) const TRANSIT: u8 = 6;
-const SOLICITED: u8 = 7;
+pub(super) const SOLICITED: u8 = 7;
 pub(super) const PREFIX: u8 = 8;
 const DESCRIPTOR: u8 = 9;
 
@@ -96,7 +96,7 @@ impl<'a> Item<'a> for ControlOption<'a> {
             Self::Config(config) => config.write(writer),
             Self::Target(target) => target.write(writer),
             Self::Transit(transit) => transit.write(writer),
-            Self::Solicited(solicited) => framed(writer, SOLICITED, |data| solicited.write(data)),
+            Self::Solicited(solicited) => solicited.write(writer),
             Self::Prefix(prefix) => prefix.write(writer),
             Self::Descriptor(tag) => framed(writer, DESCRIPTOR, |data| Ok(data.u32_be(*tag)?)),
             Self::Other(kind, bytes) => framed(writer, *kind, |data| Ok(data.bytes(bytes)?)),

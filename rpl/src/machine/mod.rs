@@ -1,0 +1,321 @@
+//! The machine for one RPL instance: its state, its verbs and its getters.
+
+mod advertise;
+mod discover;
+mod dodag;
+mod downward;
+mod events;
+mod forward;
+mod neighbours;
+mod parent;
+mod probe;
+mod root;
+mod routes;
+mod timers;
+mod transmit;
+
+use core::fmt;
+use core::net::Ipv6Addr;
+
+use motenet_base::{Instant, InvalidSetting, Random, SeededRandom};
+
+use self::advertise::Exchange;
+pub use self::dodag::Dodag;
+use self::events::News;
+pub use self::events::{Counters, Event};
+pub use self::forward::{Decision, DropCause, Hop, Origin, PacketInfo};
+use self::neighbours::{Id, Neighbours};
+pub use self::neighbours::{Neighbour, NeighbourSlot};
+use self::parent::Position;
+use self::routes::Routes;
+pub use self::routes::{Route, RouteSlot, Via};
+use self::timers::{Timer, Timers};
+use self::transmit::Outbox;
+pub use self::transmit::{MAX_MESSAGE, Transmit};
+use crate::objective::{Mrhof, Objective, Of0};
+use crate::wire::Message;
+use crate::{Config, Error, Lollipop, Prefix, Rank, Role, Trickle};
+
+// Constants, not attributes: every combination is type-checked, and the linker drops the rest.
+const METRICS: bool = cfg!(feature = "metrics");
+const ROOT: bool = cfg!(feature = "root");
+const STORING: bool = cfg!(feature = "storing");
+
+/// One node's part in one RPL instance. For several instances, run a machine for each, and give
+/// every message and link result to all of them.
+///
+/// After any call that takes the time, drain [`Self::poll_transmit`] and [`Self::poll_event`],
+/// and ask [`Self::poll_timeout`] again.
+pub struct Rpl<'a> {
+    config: Config,
+    objectives: &'a [&'a dyn Objective],
+    random: SeededRandom,
+    link_local: Ipv6Addr,
+    /// The route to the node's own global address, once it has one.
+    own: RouteSlot,
+    /// Kept for a while after the last parent is lost.
+    dodag: Option<Dodag>,
+    position: Position,
+    dtsn: Lollipop,
+    /// Whether `dtsn` has changed since a DIO last carried it.
+    dtsn_unsent: bool,
+    /// Set by [`Self::leave`].
+    stopped: bool,
+    reachable: bool,
+    exchange: Exchange,
+    /// The neighbour to probe next, or last probed.
+    probed: usize,
+    surveys: u8,
+    neighbours: Neighbours<'a>,
+    routes: Routes<'a>,
+    trickle: Trickle,
+    timers: Timers,
+    outbox: Outbox,
+    news: News,
+    counters: Counters,
+}
+
+impl<'a> Rpl<'a> {
+    /// A machine that starts looking for a DODAG; a root waits for [`Self::set_address`].
+    ///
+    /// `routes` holds a slot for each destination below a root or a storing router, and for each
+    /// host and group that is added. Any other node needs none.
+    pub fn new(
+        now: Instant,
+        config: Config,
+        link_local: Ipv6Addr,
+        neighbours: &'a mut [NeighbourSlot],
+        routes: &'a mut [RouteSlot],
+        random: &mut dyn Random,
+    ) -> Result<Self, InvalidSetting> {
+        config.validate()?;
+        InvalidSetting::check("neighbour slots", neighbours.len() as u64, 1..=0xffff)?;
+        let mut machine = Self {
+            config,
+            objectives: &[&Mrhof, &Of0],
+            random: SeededRandom::from_random(random),
+            link_local,
+            own: RouteSlot::EMPTY,
+            dodag: None,
+            position: Position::NOWHERE,
+            // Random, so that children notice a reboot.
+            dtsn: Lollipop(128 + random.below(112) as u8),
+            dtsn_unsent: false,
+            stopped: false,
+            reachable: false,
+            exchange: Exchange::default(),
+            probed: 0,
+            surveys: 0,
+            neighbours: Neighbours::new(neighbours),
+            routes: Routes::new(routes),
+            trickle: Dodag::IDLE_TRICKLE,
+            timers: Timers::NONE,
+            outbox: Outbox::default(),
+            news: News::empty(),
+            counters: Counters::default(),
+        };
+        machine.restart(now);
+        Ok(machine)
+    }
+
+    /// Replaces MRHOF and OF0. The first of `objectives` also serves where the node is a leaf in a
+    /// DODAG whose objective is not among them.
+    #[must_use]
+    pub fn with_objectives(mut self, objectives: &'a [&'a dyn Objective]) -> Self {
+        self.objectives = objectives;
+        self
+    }
+
+    /// Says that the link-local address has changed. Neighbours must learn it, so this restarts.
+    pub fn set_link_local(&mut self, now: Instant, address: Ipv6Addr) {
+        if core::mem::replace(&mut self.link_local, address) != address {
+            self.restart(now);
+        }
+    }
+
+    /// Gives the global address to advertise, usually made from [`Self::prefix`]. It should have
+    /// the link-local address's identifier. A root's address is its DODAG ID.
+    pub fn set_address(&mut self, now: Instant, address: Option<Ipv6Addr>) {
+        if address == self.address() {
+            return;
+        }
+        self.own = address.map_or(RouteSlot::EMPTY, |own| RouteSlot::local(Prefix::host(own)));
+        if !self.is_root() {
+            self.set_reachable(false);
+            self.announce(now);
+        } else if !self.stopped {
+            self.restart(now);
+        }
+    }
+
+    /// Forgets the DODAG at once, and starts again. Added hosts and groups stay.
+    pub fn restart(&mut self, now: Instant) {
+        self.stopped = false;
+        self.forget();
+        if self.is_root() {
+            self.found(now);
+        } else {
+            self.set_timer(Timer::Solicit, now, self.config.repair_delay);
+        }
+    }
+
+    /// Withdraws the node's address and poisons its routes, which takes `repair_delay`. Then the
+    /// machine is silent until [`Self::restart`].
+    pub fn leave(&mut self, now: Instant) {
+        if !core::mem::replace(&mut self.stopped, true) {
+            self.timers.clear(Timer::Solicit);
+            self.withdraw_address();
+            self.poison(now);
+        }
+    }
+
+    /// Takes an ICMPv6 message of type 155 whose checksum is right. One for another instance is
+    /// ignored.
+    pub fn handle_input(
+        &mut self,
+        now: Instant,
+        source: Ipv6Addr,
+        destination: Ipv6Addr,
+        code: u8,
+        body: &[u8],
+    ) -> Result<(), Error> {
+        let outcome = Message::parse(code, body).and_then(|message| {
+            let (neighbour, multicast) = (Id::of_link_local(source), destination.is_multicast());
+            let neighbour = neighbour.ok_or(Error::NotLinkLocal);
+            match &message {
+                _ if self.stopped || source == self.link_local => {}
+                Message::Dis(dis) => self.handle_dis(now, neighbour?, multicast, dis),
+                Message::Dio(dio) => self.handle_dio(now, neighbour?, multicast, dio)?,
+                _ if multicast => {}
+                Message::Dao(dao) if ROOT || STORING => self.handle_dao(now, source, dao),
+                Message::DaoAck(ack) => self.handle_dao_ack(now, source, ack),
+                Message::Dco(dco) if STORING => self.handle_dco(now, neighbour?, dco),
+                _ => {}
+            }
+            Ok(())
+        });
+        if outcome.is_err() {
+            events::count(&mut self.counters.refused_messages);
+        }
+        outcome
+    }
+
+    /// Lets time pass.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        if self.trickle.handle_timeout(now, &mut self.random) {
+            self.outbox.dio = true;
+        }
+        for timer in Timer::ALL {
+            if self.timers.take_due(timer, now) {
+                match timer {
+                    Timer::Solicit => self.solicit(now),
+                    Timer::Repair => self.continue_repair(now),
+                    Timer::Forget if self.stopped => self.forget(),
+                    Timer::Forget => self.restart(now),
+                    Timer::Probe => self.probe(),
+                    Timer::Survey => self.survey(now),
+                    Timer::Refresh => self.announce(now),
+                    Timer::Dao => self.handle_dao_timer(now),
+                    Timer::NoPath => self.send_no_path(),
+                    Timer::Expiry => self.expire(now),
+                    Timer::Settle => self.settle(now),
+                }
+            }
+        }
+    }
+
+    /// When [`Self::handle_timeout`] is next needed.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let first = self.timers.first().min(self.trickle.poll_timeout().unwrap_or(Instant::MAX));
+        (first != Instant::MAX).then_some(first)
+    }
+
+    /// The DODAG that the node is in, or has only just lost its last parent in.
+    pub fn dodag(&self) -> Option<&Dodag> {
+        self.dodag.as_ref()
+    }
+
+    /// The prefix to make an address from.
+    pub fn prefix(&self) -> Option<Prefix> {
+        Some(self.dodag.as_ref()?.prefix?.prefix())
+    }
+
+    /// The global address that was last set.
+    pub fn address(&self) -> Option<Ipv6Addr> {
+        self.own.is_live().then_some(self.own.target.address())
+    }
+
+    /// Whether the node has a parent, or is a working root.
+    pub fn is_joined(&self) -> bool {
+        self.position.rank != Rank::INFINITE
+    }
+
+    /// Whether the node is set up as a root.
+    pub fn is_root(&self) -> bool {
+        ROOT && self.config.role == Role::Root
+    }
+
+    /// Whether the node is joined and forwards for others.
+    pub fn is_router(&self) -> bool {
+        self.is_joined() && !self.stopped && self.dodag.as_ref().is_some_and(|dodag| dodag.routes)
+    }
+
+    /// Whether the node's DAO was acknowledged, or it is a working root. Some stacks never
+    /// acknowledge one, and route all the same.
+    pub fn is_reachable(&self) -> bool {
+        self.reachable
+    }
+
+    /// The node's rank, which is infinite until it joins.
+    pub fn rank(&self) -> Rank {
+        self.position.rank
+    }
+
+    /// The preferred parent's link-local address.
+    pub fn parent(&self) -> Option<Ipv6Addr> {
+        self.parent_id().map(Id::link_local)
+    }
+
+    /// The neighbours that the node keeps track of.
+    pub fn neighbours(&self) -> impl Iterator<Item = Neighbour> {
+        self.neighbours.iter().map(|(_, slot)| slot.view())
+    }
+
+    /// The downward routes and the added hosts and groups, sorted by target.
+    pub fn routes(&self) -> impl Iterator<Item = Route> {
+        self.routes.all().iter().filter(|slot| slot.is_live()).map(RouteSlot::view)
+    }
+
+    /// What has happened so far.
+    pub fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    /// The settings.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// Whether the node keeps routes to the nodes below it, hop by hop.
+    fn stores(&self) -> bool {
+        STORING && self.dodag.as_ref().is_some_and(|dodag| dodag.mode.is_storing())
+    }
+
+    /// Whether a message that names this instance and DODAG is for this machine.
+    fn is_ours(&self, instance: u8, dodag_id: Option<Ipv6Addr>) -> bool {
+        self.dodag.as_ref().is_some_and(|dodag| {
+            dodag.instance == instance && dodag_id.is_none_or(|id| id == dodag.id)
+        })
+    }
+}
+
+impl fmt::Debug for Rpl<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rpl")
+            .field("dodag", &self.dodag)
+            .field("rank", &self.rank())
+            .field("parent", &self.parent())
+            .field("counters", &self.counters)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,272 @@
+//! Choosing the parent, and local repair when none is left (RFC 6550 section 8.2.2).
+
+use core::net::Ipv6Addr;
+
+use motenet_base::Instant;
+
+use super::advertise::Exchange;
+use super::events::{News, count};
+use super::neighbours::{Id, NeighbourSlot};
+use super::routes::Marks;
+use super::timers::{Deadline, Timer, Timers, halved};
+use super::transmit::Outbox;
+use super::{METRICS, Rpl};
+use crate::objective::{Candidate, Mrhof, Objective};
+use crate::{PathMetric, Rank};
+
+/// How often a poisoned DIO is sent, since nothing acknowledges it.
+const POISON_DIOS: u8 = 3;
+
+/// Where the node stands in its DODAG version.
+pub(super) struct Position {
+    /// An index into the neighbours.
+    pub(super) parent: Option<usize>,
+    /// The parent's global address, if it has told it.
+    pub(super) parent_address: Option<Ipv6Addr>,
+    pub(super) rank: Rank,
+    /// The lowest rank that a neighbour may have heard last.
+    pub(super) advertised: Rank,
+    /// The lowest rank of late. Every descendant is at least a hop past it.
+    pub(super) recent: Rank,
+    /// The lowest rank ever advertised in this version.
+    pub(super) lowest: Rank,
+    /// Steps until the poisoning ends.
+    pub(super) poison_left: u8,
+}
+
+impl Position {
+    pub(super) const NOWHERE: Self = Self {
+        parent: None,
+        parent_address: None,
+        rank: Rank::INFINITE,
+        advertised: Rank::INFINITE,
+        recent: Rank::INFINITE,
+        lowest: Rank::INFINITE,
+        poison_left: 0,
+    };
+
+    pub(super) fn is_poisoning(&self) -> bool {
+        self.poison_left != 0
+    }
+}
+
+/// What the node would get from one parent.
+#[derive(Clone, Copy)]
+struct Choice {
+    index: usize,
+    rank: Rank,
+    cost: u32,
+    threshold: u32,
+}
+
+impl<'a> Rpl<'a> {
+    pub(super) fn parent_slot(&self) -> Option<&NeighbourSlot> {
+        self.neighbours.get(self.position.parent?)
+    }
+
+    pub(super) fn parent_id(&self) -> Option<Id> {
+        self.parent_slot().map(|parent| parent.id)
+    }
+
+    pub(super) fn objective_for(&self, code_point: u16) -> Option<&'a dyn Objective> {
+        self.objectives.iter().copied().find(|objective| objective.code_point() == code_point)
+    }
+
+    /// What the node's metric container would hold under this parent.
+    pub(super) fn metric_through(parent: &NeighbourSlot, kind: PathMetric) -> Option<u16> {
+        Some(parent.metric()?.saturating_add(if kind == PathMetric::Etx { parent.etx } else { 1 }))
+    }
+
+    fn assess(&self, index: usize) -> Option<Choice> {
+        let (dodag, neighbour) = (self.dodag.as_ref()?, self.neighbours.get(index)?);
+        if neighbour.rank == Rank::INFINITE || neighbour.rank < dodag.root_rank() {
+            return None;
+        }
+        let hop = dodag.config.min_hop_rank_increase;
+        let mut candidate =
+            Candidate::new(neighbour.id.link_local(), neighbour.rank, neighbour.etx, hop);
+        if let Some(kind) = dodag.metric.filter(|_| METRICS) {
+            if dodag
+                .metric_limit
+                .is_some_and(|limit| Self::metric_through(neighbour, kind) > Some(limit))
+            {
+                return None;
+            }
+            match kind {
+                PathMetric::Etx => candidate.path_etx = neighbour.metric(),
+                PathMetric::HopCount => candidate.hop_count = neighbour.metric(),
+            }
+        }
+        let objective = self.objective_for(dodag.config.objective);
+        let objective = objective.or(self.objectives.first().copied()).unwrap_or(&Mrhof);
+        let rank = objective.rank(&candidate).max(neighbour.rank.plus(hop));
+        let limit = match dodag.config.max_rank_increase {
+            0 => Rank::INFINITE,
+            increase => self.position.lowest.plus(increase),
+        };
+        (rank != Rank::INFINITE && rank <= limit).then(|| Choice {
+            index,
+            rank,
+            cost: objective.cost(&candidate),
+            threshold: objective.switch_threshold(&candidate),
+        })
+    }
+
+    /// Whether a neighbour cannot be below this node, so that taking it makes no loop.
+    pub(super) fn is_safe(&self, neighbour: &NeighbourSlot) -> bool {
+        let hop = self.dodag.as_ref().map_or(0, |dodag| dodag.config.min_hop_rank_increase);
+        neighbour.rank < self.position.recent.plus(if neighbour.is_child() { 0 } else { hop })
+    }
+
+    /// Looks again at every neighbour, after any has changed.
+    pub(super) fn choose_parent(&mut self, now: Instant) {
+        if self.is_root() || self.stopped || self.position.is_poisoning() {
+            return;
+        }
+        let present = self.position.parent.and_then(|index| self.assess(index));
+        let mut best: Option<(Choice, bool)> = None;
+        for (index, neighbour) in self.neighbours.iter() {
+            if self.is_safe(neighbour)
+                && let Some(choice) = self.assess(index)
+                && best.is_none_or(|(best, _)| choice.cost < best.cost)
+            {
+                best = Some((choice, neighbour.is_checked()));
+            }
+        }
+        let chosen = match (present, best) {
+            (Some(present), Some((best, checked)))
+                if best.cost.saturating_add(present.threshold) < present.cost =>
+            {
+                if !checked {
+                    self.probe_soon(now, best.index);
+                }
+                if checked { best } else { present }
+            }
+            (Some(choice), _) | (None, Some((choice, _))) => choice,
+            (None, None) if self.is_joined() => return self.detach(now),
+            (None, None) => {
+                return self.set_timer(Timer::Solicit, now, self.config.solicit_interval);
+            }
+        };
+        self.set_rank(chosen.rank);
+        self.position.recent = self.position.recent.min(chosen.rank);
+        if self.position.parent != Some(chosen.index) {
+            self.change_parent(now, chosen.index);
+        }
+        // Children are a hop past the rank that they heard, so a smaller rise misleads nobody.
+        let hop = self.dodag.as_ref().map_or(0, |dodag| dodag.config.min_hop_rank_increase);
+        let advertised = self.position.advertised;
+        if chosen.rank >= advertised.plus(hop) || chosen.rank.plus(hop).plus(hop) <= advertised {
+            self.reset_trickle(now);
+        }
+    }
+
+    fn change_parent(&mut self, now: Instant, index: usize) {
+        let former = self.parent_slot().filter(|it| it.rank != Rank::INFINITE).map(|it| it.id);
+        (self.position.parent, self.position.parent_address) = (Some(index), None);
+        self.news.insert(News::PARENT);
+        count(&mut self.counters.parent_changes);
+        self.timers.clear(Timer::Forget);
+        self.set_timer(Timer::Survey, now, self.config.probe_interval);
+        if let Some(parent) = self.parent_id() {
+            self.remove_child(now, parent, true);
+        }
+        self.restart_exchange(now, former);
+        // The routes to the nodes below must move too, and only those nodes can date them.
+        self.request_daos(now);
+    }
+
+    pub(super) fn learn_parent_address(
+        &mut self,
+        now: Instant,
+        from: Id,
+        address: Option<Ipv6Addr>,
+    ) {
+        if address.is_some() && self.parent_id() == Some(from) {
+            let assumed = self.parent_address();
+            self.position.parent_address = address;
+            if assumed != self.parent_address() {
+                self.announce(now);
+            }
+        }
+    }
+
+    /// The parent's global address, by which a non-storing root knows it.
+    pub(super) fn parent_address(&self) -> Option<Ipv6Addr> {
+        let (dodag, parent) = (self.dodag.as_ref()?, self.parent_slot()?);
+        if parent.rank == dodag.root_rank() {
+            return Some(dodag.id);
+        }
+        self.position.parent_address.or(Some(parent.id.under(self.address()?)))
+    }
+
+    /// Gives the parent up, since it has this node as its own parent.
+    pub(super) fn break_loop(&mut self, now: Instant, parent: Id) {
+        if let Some(parent) = self.neighbours.find_mut(parent) {
+            parent.rank = Rank::INFINITE;
+        }
+        self.choose_parent(now);
+    }
+
+    fn detach(&mut self, now: Instant) {
+        count(&mut self.counters.local_repairs);
+        self.poison(now);
+        self.drop_position();
+        self.set_timer(Timer::Solicit, now, halved(self.config.repair_delay, 1));
+        self.set_timer(Timer::Forget, now, self.config.repair_delay * 16);
+    }
+
+    pub(super) fn poison(&mut self, now: Instant) {
+        self.trickle.stop();
+        self.position.poison_left = POISON_DIOS + 1;
+        self.timers.clear(Timer::Repair);
+        self.continue_repair(now);
+    }
+
+    pub(super) fn continue_repair(&mut self, now: Instant) {
+        self.position.poison_left = self.position.poison_left.saturating_sub(1);
+        if self.position.is_poisoning() {
+            self.outbox.dio = self.dodag.as_ref().is_some_and(|dodag| dodag.routes);
+            let delay = self.config.repair_delay;
+            self.set_timer(Timer::Repair, now, halved(delay, 2) + halved(delay, 3));
+        } else if self.stopped {
+            self.forget();
+        } else {
+            self.choose_parent(now);
+        }
+    }
+
+    pub(super) fn forget_ranks(&mut self) {
+        self.neighbours.all_mut().iter_mut().for_each(|slot| slot.rank = Rank::INFINITE);
+    }
+
+    /// Drops the parent, the children and their routes. What neighbours said may rest on this
+    /// node's own rank, so they must say it again.
+    fn drop_position(&mut self) {
+        if self.position.parent.take().is_some() {
+            self.news.insert(News::PARENT);
+        }
+        self.set_rank(Rank::INFINITE);
+        self.set_reachable(false);
+        (self.position.recent, self.position.advertised) = (Rank::INFINITE, Rank::INFINITE);
+        self.forget_ranks();
+        self.neighbours.all_mut().iter_mut().for_each(|slot| slot.child_until = Deadline::PAST);
+        self.news.insert(News::CHILDREN);
+        self.routes.retain(&mut |route| route.is(Marks::LOCAL) && route.is_live());
+    }
+
+    pub(super) fn forget(&mut self) {
+        self.drop_position();
+        if let Some(dodag) = self.dodag.take() {
+            self.news.insert(News::DODAG);
+            if dodag.prefix.is_some() {
+                self.news.insert(News::PREFIX);
+            }
+        }
+        self.position = Position::NOWHERE;
+        self.exchange = Exchange::after(&self.exchange);
+        self.outbox = Outbox::default();
+        self.timers = Timers::NONE;
+        self.trickle.stop();
+    }
+}
