@@ -1,0 +1,6 @@
+//! The Constrained Application Protocol (RFC 7252), without a heap.
+#![no_std]
+#![forbid(unsafe_code)]
+#![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+pub mod wire;

@@ -1,0 +1,53 @@
+//! The numbers that stand for media types.
+
+/// What a body holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ContentFormat(pub u16);
+
+macro_rules! formats {
+    ($($name:ident $number:literal $text:literal,)*) => {
+        impl ContentFormat {
+            $(
+                #[doc = concat!("`", $text, "`.")]
+                pub const $name: Self = Self($number);
+            )*
+
+            const NAMED: &[(Self, &str)] = &[$((Self::$name, $text),)*];
+        }
+    };
+}
+
+formats! {
+    TEXT 0 "text/plain; charset=utf-8",
+    LINK_FORMAT 40 "application/link-format",
+    XML 41 "application/xml",
+    OCTET_STREAM 42 "application/octet-stream",
+    EXI 47 "application/exi",
+    JSON 50 "application/json",
+    JSON_PATCH 51 "application/json-patch+json",
+    MERGE_PATCH 52 "application/merge-patch+json",
+    CBOR 60 "application/cbor",
+    SENML_JSON 110 "application/senml+json",
+    SENML_CBOR 112 "application/senml+cbor",
+}
+
+impl ContentFormat {
+    /// The media type, for the formats that have a constant here.
+    pub fn media_type(self) -> Option<&'static str> {
+        Self::NAMED.iter().find(|(format, _)| *format == self).map(|(_, name)| *name)
+    }
+
+    /// The format of a media type, in any case. A character set other than UTF-8 or ASCII has none.
+    pub fn from_media_type(text: &str) -> Option<Self> {
+        let mut parts = text.split(';').map(str::trim);
+        let essence = parts.next()?;
+        let mut charsets = (parts.filter_map(|parameter| parameter.split_once('=')))
+            .filter(|(name, _)| name.eq_ignore_ascii_case("charset"))
+            .map(|(_, value)| value.trim_matches('"'));
+        let is_utf8 = |set: &str| ["utf-8", "us-ascii"].iter().any(|s| s.eq_ignore_ascii_case(set));
+        let is_named =
+            |name: &str| name.split(';').take(1).any(|n| n.eq_ignore_ascii_case(essence));
+        let (format, _) = Self::NAMED.iter().find(|(_, name)| is_named(name))?;
+        charsets.all(is_utf8).then_some(*format)
+    }
+}

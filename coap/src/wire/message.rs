@@ -1,0 +1,238 @@
+//! Reading a message.
+
+use core::fmt;
+
+use motenet_base::BufferFull;
+
+use super::option::read_head;
+use super::{Code, ContentFormat, Header, Kind, MessageWriter, OptionNumber, Options, Tag};
+
+pub(super) const PAYLOAD_MARKER: u8 = 0xff;
+
+/// Why bytes are no CoAP message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// The message ends inside its header or token.
+    TruncatedHeader,
+    /// The version is not 1.
+    UnknownVersion,
+    /// The token's length is over 8.
+    TokenTooLong,
+    /// The message ends inside an option.
+    TruncatedOption,
+    /// An option's delta or length is 15.
+    ReservedNibble,
+    /// An option's number is over 65,535.
+    OptionNumberTooLarge,
+    /// Nothing follows the payload marker.
+    MissingPayload,
+    /// Bytes follow the header of a message whose code is 0.00.
+    EmptyWithContent,
+}
+
+/// A checked message, which borrows its bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Message<'a> {
+    fixed: [u8; 4],
+    token: &'a [u8],
+    options: &'a [u8],
+    payload: &'a [u8],
+}
+
+impl<'a> Message<'a> {
+    /// Checks a whole datagram.
+    #[inline]
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
+        let (&fixed, rest) = bytes.split_first_chunk::<4>().ok_or(Error::TruncatedHeader)?;
+        // Version 1 and a token length leave nothing but that length.
+        let token_len = usize::from(fixed[0] & 0xcf).wrapping_sub(0x40);
+        if token_len > 8 {
+            return Err(if token_len < 16 { Error::TokenTooLong } else { Error::UnknownVersion });
+        }
+        if fixed[1] == 0 && !rest.is_empty() {
+            return Err(Error::EmptyWithContent);
+        }
+        let (token, rest) = rest.split_at_checked(token_len).ok_or(Error::TruncatedHeader)?;
+        let (options, payload) = split_options(rest)?;
+        Ok(Self { fixed, token, options, payload })
+    }
+
+    /// Writes the message, and gives its length.
+    pub fn emit(&self, out: &mut [u8]) -> Result<usize, BufferFull> {
+        let mut writer = MessageWriter::new(out, &self.header())?;
+        self.options().try_for_each(|(number, value)| writer.option(number, value))?;
+        writer.finish(self.payload)
+    }
+
+    /// The type, code, message ID and token.
+    pub fn header(&self) -> Header {
+        let token = Tag::new(self.token).unwrap_or_default();
+        Header::new(self.kind(), self.code(), self.id()).with_token(token)
+    }
+
+    /// The message's type.
+    #[inline]
+    pub const fn kind(&self) -> Kind {
+        Kind::of(self.fixed[0])
+    }
+
+    /// The method or response code.
+    #[inline]
+    pub const fn code(&self) -> Code {
+        Code(self.fixed[1])
+    }
+
+    /// The message ID.
+    #[inline]
+    pub const fn id(&self) -> u16 {
+        u16::from_be_bytes([self.fixed[2], self.fixed[3]])
+    }
+
+    /// The token.
+    #[inline]
+    pub const fn token(&self) -> &'a [u8] {
+        self.token
+    }
+
+    /// The payload, which may be empty.
+    #[inline]
+    pub const fn payload(&self) -> &'a [u8] {
+        self.payload
+    }
+
+    /// Every option, known or not.
+    #[inline]
+    pub const fn options(&self) -> Options<'a> {
+        Options { rest: self.options, number: 0 }
+    }
+
+    /// The value of each option of this number.
+    pub fn values(&self, wanted: OptionNumber) -> impl Iterator<Item = &'a [u8]> + Clone + use<'a> {
+        let mut options = self.options();
+        core::iter::from_fn(move || next_value(&mut options, wanted))
+    }
+
+    /// The first value of an option. One of a length that its definition forbids counts as absent
+    /// (RFC 7252 section 5.4.3).
+    pub fn option(&self, number: OptionNumber) -> Option<&'a [u8]> {
+        self.values(number).next().filter(|value| number.allows(value.len(), false) != Some(false))
+    }
+
+    /// [`Self::option`] as a number.
+    pub fn uint(&self, number: OptionNumber) -> Option<u32> {
+        let value = self.option(number).filter(|value| value.len() <= 4)?;
+        Some(value.iter().fold(0, |sum, &byte| sum << 8 | u32::from(byte)))
+    }
+
+    /// [`Self::option`] as text.
+    pub fn text(&self, number: OptionNumber) -> Option<&'a str> {
+        str::from_utf8(self.option(number)?).ok()
+    }
+
+    /// What the payload holds.
+    pub fn content_format(&self) -> Option<ContentFormat> {
+        self.uint(OptionNumber::CONTENT_FORMAT).map(|number| ContentFormat(number as u16))
+    }
+
+    /// What the client wants the response to hold.
+    pub fn accept(&self) -> Option<ContentFormat> {
+        self.uint(OptionNumber::ACCEPT).map(|number| ContentFormat(number as u16))
+    }
+
+    /// The first entity tag.
+    pub fn etag(&self) -> Option<Tag> {
+        Tag::new(self.option(OptionNumber::ETAG)?)
+    }
+
+    /// For how many seconds a response stays fresh; 60 unless it says.
+    pub fn max_age(&self) -> u32 {
+        self.uint(OptionNumber::MAX_AGE).unwrap_or(60)
+    }
+
+    /// The segments of the path.
+    pub fn path(&self) -> impl Iterator<Item = &'a [u8]> + Clone + use<'a> {
+        self.values(OptionNumber::URI_PATH)
+    }
+
+    /// The value of the first query argument called `name`. A bare name has an empty value.
+    pub fn query(&self, name: &str) -> Option<&'a [u8]> {
+        self.values(OptionNumber::URI_QUERY).find_map(|argument| {
+            match argument.strip_prefix(name.as_bytes())? {
+                [b'=', value @ ..] | value @ [] => Some(value),
+                _ => None,
+            }
+        })
+    }
+
+    /// Whether the path is `pattern`, as in `room/temperature`. A `*` stands for any one segment.
+    pub fn has_path(&self, pattern: &str) -> bool {
+        self.after_path(pattern).is_some_and(|mut rest| rest.next().is_none())
+    }
+
+    /// The segments that follow `pattern`, if the path starts with it.
+    pub(crate) fn after_path(
+        &self,
+        pattern: &str,
+    ) -> Option<impl Iterator<Item = &'a [u8]> + use<'a>> {
+        let pattern = pattern.as_bytes();
+        let pattern = pattern.strip_prefix(b"/").unwrap_or(pattern);
+        let mut path = self.path();
+        if !pattern.is_empty() {
+            for wanted in pattern.split(|&byte| byte == b'/') {
+                path.next().filter(|&segment| segment == wanted || wanted == b"*")?;
+            }
+        }
+        Some(path)
+    }
+}
+
+#[inline(never)]
+fn next_value<'a>(options: &mut Options<'a>, wanted: OptionNumber) -> Option<&'a [u8]> {
+    options.find(|(number, _)| *number == wanted).map(|(_, value)| value)
+}
+
+/// Checks the options at the start of `bytes`, and gives them and the payload.
+#[inline(always)]
+fn split_options(bytes: &[u8]) -> Result<(&[u8], &[u8]), Error> {
+    let (mut at, mut number) = (0, 0u64);
+    let parts = loop {
+        let Some(&first) = bytes.get(at) else {
+            if at > bytes.len() {
+                return Err(Error::TruncatedOption);
+            }
+            break (bytes, &[][..]);
+        };
+        let (mut delta, mut len) = (usize::from(first >> 4), usize::from(first & 15));
+        if delta >= 13 || len >= 13 {
+            let (options, rest) = bytes.split_at_checked(at).unwrap_or_default();
+            let mut rest = rest.get(1..).unwrap_or_default();
+            match first {
+                PAYLOAD_MARKER if rest.is_empty() => return Err(Error::MissingPayload),
+                PAYLOAD_MARKER => break (options, rest),
+                _ => (delta, len) = read_head(first, &mut rest)?,
+            }
+            at = bytes.len() - rest.len() - 1;
+        }
+        number += delta as u64;
+        at += 1 + len;
+    };
+    if number > u16::MAX.into() { Err(Error::OptionNumberTooLarge) } else { Ok(parts) }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::TruncatedHeader => "the message ends inside its header or token",
+            Self::UnknownVersion => "the version is not 1",
+            Self::TokenTooLong => "the token is longer than 8 bytes",
+            Self::TruncatedOption => "the message ends inside an option",
+            Self::ReservedNibble => "an option's delta or length has the reserved value 15",
+            Self::OptionNumberTooLarge => "an option's number is over 65535",
+            Self::MissingPayload => "nothing follows the payload marker",
+            Self::EmptyWithContent => "an empty message has bytes after its header",
+        })
+    }
+}
+
+impl core::error::Error for Error {}

@@ -1,0 +1,177 @@
+//! Option numbers, what is registered for each, and the walk over a message's options.
+
+use super::Error;
+
+/// Which option this is. Its low bits say how to treat it when it is unknown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct OptionNumber(pub u16);
+
+/// How an option's value is read (RFC 7252 section 3.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OptionFormat {
+    /// No bytes.
+    Empty,
+    /// Any bytes.
+    Opaque,
+    /// A big-endian number without leading zeros.
+    Uint,
+    /// UTF-8.
+    Text,
+}
+
+struct Rule {
+    number: u16,
+    longest: u16,
+    shortest: u8,
+    repeats: bool,
+}
+
+macro_rules! options {
+    ($($name:ident $number:literal $text:literal $format:ident
+        $shortest:literal $longest:literal $repeats:literal,)*) => {
+        const RULES: &[Rule] = &[$(
+            Rule { number: $number, longest: $longest, shortest: $shortest, repeats: $repeats },
+        )*];
+
+        impl OptionNumber {
+            $(
+                #[doc = concat!($text, ".")]
+                pub const $name: Self = Self($number);
+            )*
+
+            /// The registered name.
+            pub const fn name(self) -> Option<&'static str> {
+                match self.0 {
+                    $($number => Some($text),)*
+                    _ => None,
+                }
+            }
+
+            /// How the value is read. An unknown option's is opaque.
+            pub const fn format(self) -> OptionFormat {
+                match self.0 {
+                    $($number => OptionFormat::$format,)*
+                    _ => OptionFormat::Opaque,
+                }
+            }
+        }
+    };
+}
+
+// Number, name, format, shortest and longest value, and whether it may repeat.
+options! {
+    IF_MATCH 1 "If-Match" Opaque 0 8 true,
+    URI_HOST 3 "Uri-Host" Text 1 255 false,
+    ETAG 4 "ETag" Opaque 1 8 true,
+    IF_NONE_MATCH 5 "If-None-Match" Empty 0 0 false,
+    OBSERVE 6 "Observe" Uint 0 3 false,
+    URI_PORT 7 "Uri-Port" Uint 0 2 false,
+    LOCATION_PATH 8 "Location-Path" Text 0 255 true,
+    OSCORE 9 "OSCORE" Opaque 0 255 false,
+    URI_PATH 11 "Uri-Path" Text 0 255 true,
+    CONTENT_FORMAT 12 "Content-Format" Uint 0 2 false,
+    MAX_AGE 14 "Max-Age" Uint 0 4 false,
+    URI_QUERY 15 "Uri-Query" Text 0 255 true,
+    HOP_LIMIT 16 "Hop-Limit" Uint 1 1 false,
+    ACCEPT 17 "Accept" Uint 0 2 false,
+    LOCATION_QUERY 20 "Location-Query" Text 0 255 true,
+    BLOCK2 23 "Block2" Uint 0 3 false,
+    BLOCK1 27 "Block1" Uint 0 3 false,
+    SIZE2 28 "Size2" Uint 0 4 false,
+    PROXY_URI 35 "Proxy-Uri" Text 1 1034 false,
+    PROXY_SCHEME 39 "Proxy-Scheme" Text 1 255 false,
+    SIZE1 60 "Size1" Uint 0 4 false,
+    ECHO 252 "Echo" Opaque 1 40 false,
+    NO_RESPONSE 258 "No-Response" Uint 0 1 false,
+    REQUEST_TAG 292 "Request-Tag" Opaque 0 8 true,
+}
+
+impl OptionNumber {
+    /// Whether a receiver that does not know the option must refuse the message.
+    pub const fn is_critical(self) -> bool {
+        self.0 & 1 != 0
+    }
+
+    /// Whether a proxy that does not know the option may hand it on.
+    pub const fn is_safe_to_forward(self) -> bool {
+        self.0 & 2 == 0
+    }
+
+    /// Whether the option is part of what a cache looks a request up by.
+    pub const fn is_cache_key(self) -> bool {
+        self.0 & 0x1e != 0x1c
+    }
+
+    /// Whether the option may have a value of `len` bytes, perhaps after another of its number.
+    /// An unknown option has no such rule.
+    pub(crate) fn allows(self, len: usize, repeated: bool) -> Option<bool> {
+        let rule = RULES.iter().find(|rule| rule.number == self.0)?;
+        let fits = len >= rule.shortest.into() && len <= rule.longest.into();
+        Some(fits && (rule.repeats || !repeated))
+    }
+}
+
+/// A message's options with their values, in the order of their numbers.
+#[derive(Clone, Debug)]
+pub struct Options<'a> {
+    pub(super) rest: &'a [u8],
+    pub(super) number: u16,
+}
+
+impl<'a> Iterator for Options<'a> {
+    type Item = (OptionNumber, &'a [u8]);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        let (&first, mut rest) = self.rest.split_first()?;
+        let (delta, len) = read_head(first, &mut rest).ok()?;
+        let (value, rest) = rest.split_at_checked(len)?;
+        self.rest = rest;
+        self.number = self.number.wrapping_add(delta as u16);
+        Some((OptionNumber(self.number), value))
+    }
+}
+
+/// An option's delta and length, from its first byte and the extensions at the front of `rest`.
+#[inline(always)]
+pub(super) fn read_head(first: u8, rest: &mut &[u8]) -> Result<(usize, usize), Error> {
+    let (mut delta, mut len) = (usize::from(first >> 4), usize::from(first & 15));
+    if delta >= 13 {
+        (delta, *rest) = extend(delta, rest)?;
+    }
+    if len >= 13 {
+        (len, *rest) = extend(len, rest)?;
+    }
+    Ok((delta, len))
+}
+
+#[cold]
+#[inline]
+fn extend(nibble: usize, rest: &[u8]) -> Result<(usize, &[u8]), Error> {
+    match (nibble, rest) {
+        (13, [byte, rest @ ..]) => Ok((usize::from(*byte) + 13, rest)),
+        (14, [high, low, rest @ ..]) => {
+            Ok((usize::from(u16::from_be_bytes([*high, *low])) + 269, rest))
+        }
+        (15, _) => Err(Error::ReservedNibble),
+        _ => Err(Error::TruncatedOption),
+    }
+}
+
+/// The bytes that [`read_head`] reads, and how many of them count.
+pub(super) fn write_head(delta: u16, len: u16) -> ([u8; 5], usize) {
+    let (mut first, mut extensions, mut count) = (0, 0u32, 0);
+    for field in [delta, len] {
+        let (nibble, bytes, extension) = match field {
+            0..13 => (field as u8, 0, 0),
+            13..269 => (13, 1, field - 13),
+            _ => (14, 2, field - 269),
+        };
+        first = first << 4 | nibble;
+        extensions = extensions << (8 * bytes) | u32::from(extension);
+        count += bytes;
+    }
+    let [a, b, c, d] = extensions.wrapping_shl(32 - 8 * count).to_be_bytes();
+    ([first, a, b, c, d], 1 + count as usize)
+}

@@ -1,0 +1,3 @@
+//! The codec against the standards' examples, and the machines against each other in virtual time.
+
+mod wire;
