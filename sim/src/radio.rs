@@ -265,7 +265,7 @@ impl SimRadio {
             return;
         };
         if let Some(filter) = window.filter {
-            let parsed = Header::parse(frame).ok().filter(|(header, _)| filter.accepts(header));
+            let parsed = Header::parse(frame).ok().filter(|(header, _)| filter.admits(header));
             let Some((header, rest)) = parsed else { return };
             if let Some(ack) = filter.ack_for(&header, rest) {
                 self.ack = ack;

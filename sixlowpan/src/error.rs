@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use motenet_base::{BufferFull, Truncated};
+use motenet_base::{BufferFull, PoolFull, Truncated};
 
 /// Why a packet or frame cannot be read or written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,6 +46,14 @@ pub enum Error {
     InvalidFragment,
     /// There is no room to reassemble another datagram.
     ReassemblyFull,
+    /// The pool has no room for the packet.
+    PoolFull,
+    /// The queue has no room for the packet.
+    QueueFull,
+    /// A frame that is to be passed on has no next hop, or no hops left.
+    NoRoute,
+    /// A neighbour discovery message of this ICMPv6 type breaks a rule of its standard.
+    InvalidDiscovery(u8),
 }
 
 impl From<Truncated> for Error {
@@ -59,6 +67,12 @@ impl From<BufferFull> for Error {
     #[inline]
     fn from(_: BufferFull) -> Self {
         Self::BufferFull
+    }
+}
+
+impl From<PoolFull> for Error {
+    fn from(_: PoolFull) -> Self {
+        Self::PoolFull
     }
 }
 
@@ -87,6 +101,12 @@ impl fmt::Display for Error {
             Self::UnknownRoot => write!(f, "the RPL root's address is not known"),
             Self::DatagramTooLong(len) => write!(f, "a datagram of {len} bytes is too long"),
             Self::InvalidFragment => write!(f, "the fragment does not fit its datagram"),
+            Self::InvalidDiscovery(kind) => {
+                write!(f, "the neighbour discovery message of type {kind} is not valid")
+            }
+            Self::PoolFull => write!(f, "the packet pool is full"),
+            Self::QueueFull => write!(f, "the queue is full"),
+            Self::NoRoute => write!(f, "the frame has no way onward"),
             Self::ReassemblyFull => write!(f, "there is no room to reassemble another datagram"),
         }
     }

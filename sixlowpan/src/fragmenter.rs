@@ -20,6 +20,10 @@ impl Fragmenter {
         Self { tag, offset: 0, done: false }
     }
 
+    pub(crate) const fn tag(&self) -> u16 {
+        self.tag
+    }
+
     /// Whether the last frame has been cut.
     pub const fn is_done(&self) -> bool {
         self.done

@@ -21,22 +21,30 @@
 //! ```
 //!
 //! A packet that is too long for one frame goes through a [`Fragmenter`] and a [`Reassembler`].
+//! An [`Interface`] joins these to a queue, and [`nd`] is neighbour discovery.
 #![no_std]
 #![forbid(unsafe_code)]
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod codec;
 mod context;
+pub mod defragmenter;
 mod error;
+mod fairness;
 mod fragmenter;
+pub mod interface;
 pub mod ip;
 mod link;
+pub mod mesh;
+pub mod nd;
 pub mod reassembler;
 pub mod wire;
 
 pub use codec::{Codec, Headers};
 pub use context::Context;
+pub use defragmenter::Defragmenter;
 pub use error::Error;
 pub use fragmenter::Fragmenter;
+pub use interface::Interface;
 pub use link::{Link, LinkAddress};
 pub use reassembler::Reassembler;

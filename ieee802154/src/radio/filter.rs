@@ -15,7 +15,8 @@ pub struct Filter {
     pub extended: ExtendedAddress,
     /// It is the PAN coordinator, which takes frames that have no destination.
     pub coordinator: bool,
-    /// Send ACKs. A device whose queues are full can hold them back.
+    /// Send ACKs. Without this, a frame that asks for one is not received at all, so that a device
+    /// whose queues are full leaves it with its sender.
     pub acknowledge: bool,
     /// Set the frame pending bit in the ACK of a data request.
     pub frame_pending: bool,
@@ -41,6 +42,11 @@ impl Filter {
             (FrameType::Ack, None) => false,
             (_, None) => self.coordinator && header.source_pan() == Some(self.pan),
         }
+    }
+
+    /// Whether a radio hands a frame on: it is accepted, and no ACK for it is being held back.
+    pub fn admits(&self, header: &Header) -> bool {
+        (self.acknowledge || !header.ack_request) && self.accepts(header)
     }
 
     /// The ACK that a frame is owed, whose header is followed by `rest`.

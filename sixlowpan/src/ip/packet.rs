@@ -4,7 +4,7 @@ use core::net::Ipv6Addr;
 
 use motenet_base::{Reader, Writer};
 
-use super::{Extension, Extensions, Ipv6Header, Protocol, UdpHeader};
+use super::{Extension, Extensions, Ipv6Header, Ipv6Option, Protocol, RplOption, UdpHeader};
 use crate::Error;
 
 /// A packet whose length and chain of headers have been checked.
@@ -46,6 +46,19 @@ impl<'a> Ipv6Packet<'a> {
     pub fn extensions(&self) -> Extensions<'a> {
         let reader = Reader::new(self.extensions);
         Extensions { next: self.header.next_header, offset: Ipv6Header::LEN, reader }
+    }
+
+    /// RPL's option and its offset in the packet, if the hop-by-hop header has one.
+    pub fn rpl_option(&self) -> Option<(usize, RplOption)> {
+        let (start, header) = self.extensions().next()?;
+        let mut offset = start + 2;
+        for option in header.options().ok().filter(|_| header.protocol == Protocol::HOP_BY_HOP)? {
+            if let Ipv6Option::Rpl(option) = option {
+                return Some((offset, option));
+            }
+            offset += option.size();
+        }
+        None
     }
 
     /// The payload's offset in the packet.

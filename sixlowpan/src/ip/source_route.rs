@@ -50,6 +50,19 @@ impl<'a> SourceRoute<'a> {
         self.addresses(dst).skip(count.saturating_sub(self.segments_left.into()))
     }
 
+    /// The offset in the header and the length of the next stop's bytes.
+    pub(super) fn next_place(&self) -> (usize, usize) {
+        let later = usize::from(self.segments_left).saturating_sub(1);
+        let len = if later == 0 { self.last.len() } else { self.stop_len };
+        (8 + self.stops.len().saturating_sub(later * self.stop_len), len)
+    }
+
+    /// The room that [`Self::emit`] needs.
+    pub(super) fn size(dst: Ipv6Addr, stops: impl Iterator<Item = Ipv6Addr>) -> usize {
+        let (count, kept) = measure(dst, stops);
+        8 + (count * kept).div_ceil(8) * 8
+    }
+
     /// Writes the header of a packet that goes to `dst` and then through `stops`, and gives its
     /// length.
     pub fn emit(
@@ -58,9 +71,7 @@ impl<'a> SourceRoute<'a> {
         stops: impl Iterator<Item = Ipv6Addr> + Clone,
         out: &mut [u8],
     ) -> Result<usize, Error> {
-        // Every stop becomes the destination in turn, so all must share what any leaves out.
-        let (count, kept) = (stops.clone())
-            .fold((0, 1), |(count, kept), stop| (count + 1, differing_len(dst, stop).max(kept)));
+        let (count, kept) = measure(dst, stops.clone());
         let segments = u8::try_from(count).ok().filter(|&count| count > 0);
         let (elided, padding) = (16 - kept as u8, (count * kept).wrapping_neg() as u8 % 8);
         let mut writer = Writer::new(out);
@@ -72,6 +83,12 @@ impl<'a> SourceRoute<'a> {
         Extension::close(&mut writer, 0, false)?;
         Ok(writer.len())
     }
+}
+
+/// The number of stops, and the bytes to keep of each. Every stop becomes the destination in turn,
+/// so all must share what any leaves out.
+fn measure(dst: Ipv6Addr, stops: impl Iterator<Item = Ipv6Addr>) -> (usize, usize) {
+    stops.fold((0, 1), |(count, kept), stop| (count + 1, differing_len(dst, stop).max(kept)))
 }
 
 /// `reference` with its last bytes replaced by `tail`.

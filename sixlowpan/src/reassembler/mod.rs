@@ -6,7 +6,9 @@ mod datagram;
 use motenet_base::{Duration, Instant, InvalidSetting, Packet, Pool};
 
 pub(crate) use self::coverage::Coverage;
+pub(crate) use self::datagram::fnv1a;
 use self::datagram::{Added, Datagram};
+use crate::fairness::{Contest, Holding};
 use crate::ip::{self, Ipv6Header};
 use crate::wire::Fragment;
 use crate::{Codec, Error, Link, LinkAddress};
@@ -161,10 +163,9 @@ impl<'a> Reassembler<'a> {
         now: Instant,
         pool: &mut Pool<'_>,
         link: &Link,
-        Fragment { size, tag, offset }: Fragment,
+        fragment @ Fragment { size, tag, offset }: Fragment,
     ) -> Result<usize, Error> {
-        let is_same = |held: &Datagram| (held.tag, held.size, &held.link) == (tag, size, link);
-        if let Some((index, _)) = self.datagrams().find(|(_, held)| is_same(held)) {
+        if let Some(index) = self.find(link, fragment) {
             return Ok(index);
         }
         let mut advanced = now;
@@ -199,18 +200,31 @@ impl<'a> Reassembler<'a> {
     }
 
     fn victim(&self, now: Instant, sender: Option<LinkAddress>, first: bool) -> Option<usize> {
-        let of = |sender| self.datagrams().filter(move |(_, held)| held.link.src == sender);
-        let (index, slowest) = self.datagrams().min_by_key(|(_, held)| held.advanced)?;
-        if now - slowest.advanced >= self.config.patience {
-            return Some(index);
-        }
-        let holdings = self.datagrams().map(|(_, held)| (of(held.link.src).count(), held.link.src));
-        let (most, greediest) = holdings.max()?;
-        let loser = match of(sender).count() {
-            own if most > own + 1 => greediest,
-            _ if first => sender,
-            _ => return None,
+        let holding = |index: usize| {
+            let held = self.slots.get(index)?.0.as_ref()?;
+            Some(Holding { sender: held.link.src, advanced: held.advanced })
         };
-        of(loser).min_by_key(|(_, held)| held.advanced).map(|(index, _)| index)
+        Contest { len: self.slots.len(), holding: &holding, sender }.loser(
+            now,
+            self.config.patience,
+            first,
+        )
+    }
+
+    fn find(&self, link: &Link, Fragment { size, tag, .. }: Fragment) -> Option<usize> {
+        let is_same = |held: &Datagram| (held.tag, held.size, &held.link) == (tag, size, link);
+        self.datagrams().find(|(_, held)| is_same(held)).map(|(index, _)| index)
+    }
+
+    pub(crate) fn knows(&self, link: &Link, fragment: Fragment) -> bool {
+        self.find(link, fragment).is_some()
+    }
+
+    /// Frees a datagram that has stopped growing, and says whether there was one.
+    pub(crate) fn drop_stalled(&mut self, now: Instant, pool: &mut Pool<'_>) -> bool {
+        let is_stalled = |held: &mut Datagram| now - held.advanced >= self.config.patience;
+        let stalled = self.slots.iter_mut().find_map(|slot| slot.0.take_if(is_stalled));
+        self.stats.evictions = self.stats.evictions.wrapping_add(stalled.is_some().into());
+        stalled.map(|datagram| pool.free(datagram.packet)).is_some()
     }
 }

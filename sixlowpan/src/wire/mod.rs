@@ -6,9 +6,12 @@ pub(crate) mod ghc;
 pub(crate) mod hc1;
 pub(crate) mod iphc;
 mod iphc_address;
+pub mod nd;
 pub(crate) mod nhc;
 mod payload;
+mod recoverable;
 mod routing_header;
 
 pub use payload::{Dispatch, Fragment, Mesh, Payload};
+pub use recoverable::{FragmentAck, RecoverableFragment};
 pub use routing_header::{Page1, RoutingHeader};

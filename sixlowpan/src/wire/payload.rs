@@ -2,6 +2,7 @@
 
 use motenet_base::{Reader, Writer};
 
+use super::{FragmentAck, RecoverableFragment, recoverable};
 use crate::{Error, Link, LinkAddress};
 
 const BROADCAST: u8 = 0x50;
@@ -30,6 +31,10 @@ pub enum Dispatch {
     FirstFragment,
     /// A later fragment.
     NextFragment,
+    /// A recoverable fragment (RFC 8931).
+    RecoverableFragment,
+    /// The acknowledgement of recoverable fragments.
+    FragmentAck,
     /// A switch to this page of dispatch values (RFC 8025).
     Page(u8),
 }
@@ -49,6 +54,8 @@ impl Dispatch {
             MESH..=0xbf => Self::Mesh,
             FIRST_FRAGMENT..=0xc7 => Self::FirstFragment,
             NEXT_FRAGMENT..=0xe7 => Self::NextFragment,
+            recoverable::FRAGMENT..=0xe9 => Self::RecoverableFragment,
+            recoverable::ACK..=0xeb => Self::FragmentAck,
             0xf0.. => Self::Page(byte & 15),
             _ => return None,
         })
@@ -145,6 +152,10 @@ pub struct Payload<'a> {
     pub broadcast: Option<u8>,
     /// Which piece of a packet this is.
     pub fragment: Option<Fragment>,
+    /// The same, for a piece that is acknowledged from end to end.
+    pub recoverable: Option<RecoverableFragment>,
+    /// That acknowledgement.
+    pub ack: Option<FragmentAck>,
     /// A compressed packet, the start of one, or a later fragment's plain bytes.
     pub rest: &'a [u8],
 }
@@ -152,10 +163,10 @@ pub struct Payload<'a> {
 impl<'a> Payload<'a> {
     /// A payload with no headers before `rest`.
     pub const fn new(rest: &'a [u8]) -> Self {
-        Self { mesh: None, broadcast: None, fragment: None, rest }
+        Self { mesh: None, broadcast: None, fragment: None, recoverable: None, ack: None, rest }
     }
 
-    /// Reads whichever of the three headers are there.
+    /// Reads whichever of the headers are there.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
         let (mut payload, mut reader) = (Self::default(), Reader::new(bytes));
         while let Some(dispatch) = reader.peek().and_then(Dispatch::of) {
@@ -172,6 +183,14 @@ impl<'a> Payload<'a> {
                     payload.fragment = Some(Fragment::read(&mut reader, first)?);
                     break;
                 }
+                Dispatch::RecoverableFragment => {
+                    let (header, rest) = RecoverableFragment::read(&mut reader)?;
+                    return Ok(Self { recoverable: Some(header), rest, ..payload });
+                }
+                Dispatch::FragmentAck => {
+                    payload.ack = Some(FragmentAck::read(&mut reader)?);
+                    break;
+                }
                 _ => break,
             }
         }
@@ -184,6 +203,8 @@ impl<'a> Payload<'a> {
         self.mesh.map_or(Ok(()), |mesh| mesh.write(&mut writer))?;
         self.broadcast.map_or(Ok(()), |sequence| writer.array([BROADCAST, sequence]))?;
         self.fragment.map_or(Ok(()), |fragment| fragment.write(&mut writer))?;
+        self.recoverable.map_or(Ok(()), |header| header.write(self.rest.len(), &mut writer))?;
+        self.ack.map_or(Ok(()), |ack| ack.write(&mut writer))?;
         writer.bytes(self.rest)?;
         Ok(writer.len())
     }

@@ -1,0 +1,297 @@
+//! One link's side of an IPv6 node: the queue of packets to send, and the way from frames to packets.
+//!
+//! An [`Interface`] compresses, fragments, retries and reassembles. It can also pass fragments on
+//! (RFC 8930), recover lost ones (RFC 8931), and slow its neighbours down when its queue fills.
+
+mod config;
+mod griping;
+mod queue;
+mod receive;
+mod recovery;
+mod relay;
+mod resend;
+mod transmit;
+
+use motenet_base::{Instant, InvalidSetting, Packet, Pool, Random, SeededRandom, earliest};
+
+pub use self::config::{BackPressure, Config, Fragments, Tables};
+use self::griping::Griping;
+pub use self::queue::QueueSlot;
+use self::queue::{Progress, Queue};
+use self::recovery::Recovery;
+pub use self::recovery::RecoverySlot;
+use self::relay::Relay;
+pub use self::relay::RelaySlot;
+use crate::ip::{Ipv6Packet, Protocol, UdpHeader};
+use crate::{Error, Fragmenter, LinkAddress, Reassembler};
+
+const FORWARDING: bool = cfg!(feature = "fragment-forwarding");
+const RPL: u8 = 155;
+
+/// What an interface needs to know of the link below.
+pub trait LinkLayer {
+    /// The longest payload of a frame to this neighbour.
+    fn room(&self, dst: LinkAddress) -> usize;
+
+    /// Whether the link would take a frame for this neighbour now.
+    fn is_ready(&self, dst: LinkAddress, control: bool) -> bool;
+}
+
+/// Where a packet is to go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hop {
+    /// The neighbour, or [`LinkAddress::BROADCAST`].
+    pub to: LinkAddress,
+    /// The neighbour that it came from, if any did.
+    pub from: Option<LinkAddress>,
+    /// It follows the default route, and moves with that in [`Interface::redirect`].
+    pub by_default: bool,
+}
+
+impl Hop {
+    /// The way of a packet from this node to one neighbour.
+    pub const fn new(to: LinkAddress) -> Self {
+        Self { to, from: None, by_default: false }
+    }
+}
+
+/// A frame whose payload has been written. Report its end to [`Interface::handle_sent`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Transmit {
+    /// The neighbour. It gets no other frame until this one is reported.
+    pub dst: LinkAddress,
+    /// The payload's length.
+    pub len: usize,
+    /// The frame keeps the network running.
+    pub control: bool,
+    /// Roughly how many more frames wait for this neighbour.
+    pub backlog: u8,
+}
+
+/// The packets and fragments that went no further. Counts wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The queue had no room, or their place went to a sender that held less of it.
+    pub queue_full: u32,
+    /// The neighbour never acknowledged them.
+    pub unacknowledged: u32,
+    /// They could not be put in frames.
+    pub unsendable: u32,
+    /// Not all fragments came in time, or they gave way to another packet's.
+    pub incomplete: u32,
+    /// Their source gave up on recovering the lost fragments.
+    pub unrecovered: u32,
+}
+
+fn count(counter: &mut u32) {
+    *counter = counter.wrapping_add(1);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Class {
+    Control,
+    Data,
+    Response,
+}
+
+/// Turns packets into frames and back, for one link. Lend it the same pool on every call.
+#[derive(Debug)]
+pub struct Interface<'a> {
+    config: Config,
+    own: LinkAddress,
+    queue: Queue<'a>,
+    reassembler: Reassembler<'a>,
+    relay: Relay<'a>,
+    recovery: Recovery<'a>,
+    griping: Griping,
+    tag: u16,
+    /// What was due by this time waits for the link, not for a timer.
+    polled: Instant,
+    random: SeededRandom,
+    stats: Stats,
+}
+
+impl<'a> Interface<'a> {
+    /// The ICMPv6 type of Griping's notice, one of those for private experiments (RFC 4443, 2.1).
+    pub const NOTICE: u8 = 200;
+
+    /// An interface whose frames come from `own`.
+    pub fn new(
+        config: Config,
+        own: LinkAddress,
+        tables: Tables<'a>,
+        random: &mut dyn Random,
+    ) -> Result<Self, InvalidSetting> {
+        config.check(tables.queue.len())?;
+        Ok(Self {
+            config,
+            own,
+            queue: Queue::new(tables.queue, config.reserved.into()),
+            reassembler: Reassembler::new(config.reassembly, tables.reassemblies)?,
+            relay: Relay::new(tables.relays),
+            recovery: Recovery::new(tables.recoveries),
+            griping: Griping::default(),
+            tag: random.next_u32() as u16,
+            polled: Instant::ZERO,
+            random: SeededRandom::from_random(random),
+            stats: Stats::default(),
+        })
+    }
+
+    /// Whether there is room for this many data packets of the node's own, or from its uplink.
+    pub fn can_send(&self, packets: usize) -> bool {
+        // Under back pressure the node's own packets must not shut its neighbours' out.
+        let is_pressed = self.config.back_pressure != BackPressure::None
+            && self.queue.count(Class::Data) >= self.threshold();
+        !is_pressed && packets <= self.queue.room_for_data()
+    }
+
+    /// Takes a whole IPv6 packet over. One that has no room is freed and counted.
+    pub fn send(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        packet: Packet,
+        hop: Hop,
+    ) -> Result<(), Error> {
+        let (class, at) = (self.classify(pool.get(&packet)), Fragmenter::new(self.next_tag()));
+        self.enqueue(now, pool, packet, (hop, class), Progress::Plain { at, next: at })
+    }
+
+    /// Moves the packets that follow the default route to its new next hop.
+    pub fn redirect(&mut self, now: Instant, to: LinkAddress) {
+        for entry in
+            self.queue.iter_mut().filter(|entry| entry.hop.by_default && entry.hop.to != to)
+        {
+            self.tag = self.tag.wrapping_add(1);
+            entry.redirect(now, to, self.tag);
+        }
+    }
+
+    /// Whether the link should hold its ACKs back.
+    pub fn is_deaf(&self, pool: &Pool<'_>) -> bool {
+        let limit = match self.config.pushes() {
+            (_, false) => return false,
+            (false, true) => self.threshold() + 1,
+            (true, true) => self.config.deaf_at.map_or(usize::MAX, usize::from),
+        };
+        let would_not_fit =
+            |entry: &queue::Entry| pool.get(&entry.packet).len() > pool.free_bytes() / 2;
+        self.queue.count(Class::Data) >= limit
+            || self.queue.room_for_data() == 0
+            || self.queue.iter().any(would_not_fit)
+    }
+
+    /// A neighbour that is to be sent an ICMPv6 message of type [`Self::NOTICE`].
+    pub fn poll_notice(&mut self) -> Option<LinkAddress> {
+        self.griping.poll_notice()
+    }
+
+    /// Takes a neighbour's notice. It is ignored unless this node gripes too.
+    pub fn handle_notice(&mut self, now: Instant, from: LinkAddress) {
+        if self.config.pushes().0 {
+            self.griping.slow_down(now, from);
+        }
+    }
+
+    /// Drops what has waited too long for its fragments.
+    pub fn handle_timeout(&mut self, now: Instant, pool: &mut Pool<'_>) {
+        self.reassembler.handle_timeout(now, pool);
+        if FORWARDING {
+            let cutoff = self.config.reassembly.timeout;
+            self.recovery.handle_timeout(now, cutoff, pool, &mut self.stats);
+        }
+    }
+
+    /// When [`Self::handle_timeout`] and [`Self::poll_transmit`] are next due.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let waits = self.queue.iter().map(|entry| self.due(entry));
+        let recovery = self.recovery.oldest().filter(|_| FORWARDING);
+        earliest([
+            waits.filter(|&due| due > self.polled).min(),
+            self.reassembler.poll_timeout(),
+            recovery.map(|oldest| oldest + self.config.reassembly.timeout),
+        ])
+    }
+
+    /// How many packets and fragments wait to be sent.
+    pub fn queued(&self) -> usize {
+        self.queue.iter().count()
+    }
+
+    /// The counts so far.
+    pub fn stats(&self) -> Stats {
+        let plain = self.reassembler.stats();
+        let given_up = plain.timeouts.wrapping_add(plain.evictions).wrapping_add(plain.overlaps);
+        Stats { incomplete: self.stats.incomplete.wrapping_add(given_up), ..self.stats }
+    }
+
+    fn threshold(&self) -> usize {
+        self.config.threshold.map_or(self.queue.data_capacity().div_ceil(2), usize::from)
+    }
+
+    fn next_tag(&mut self) -> u16 {
+        self.tag = self.tag.wrapping_add(1);
+        self.tag
+    }
+
+    fn classify(&self, packet: &[u8]) -> Class {
+        let Ok(mut packet) = Ipv6Packet::parse(packet) else { return Class::Data };
+        if packet.protocol == Protocol::IPV6 {
+            packet = Ipv6Packet::parse(packet.payload).unwrap_or(packet);
+        }
+        match (packet.protocol, packet.payload.first(), self.config.response_port) {
+            (Protocol::ICMPV6, Some(&kind), _)
+                if matches!(kind, RPL | Self::NOTICE)
+                    || crate::wire::nd::Message::has_kind(kind) =>
+            {
+                Class::Control
+            }
+            (Protocol::UDP, _, Some(port)) if cfg!(feature = "back-pressure") => {
+                match UdpHeader::parse(packet.payload) {
+                    Ok((udp, _)) if udp.src_port == port && udp.dst_port != port => Class::Response,
+                    _ => Class::Data,
+                }
+            }
+            _ => Class::Data,
+        }
+    }
+
+    fn enqueue(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        packet: Packet,
+        (hop, class): (Hop, Class),
+        progress: Progress,
+    ) -> Result<(), Error> {
+        if self.config.pushes().0
+            && let (Some(from), Class::Data) = (hop.from, class)
+            && self.queue.count(Class::Data) >= self.threshold()
+        {
+            self.griping.complain(now, from);
+        }
+        // A frame that was acknowledged just before going deaf must still find room.
+        let may_use_reserve = class == Class::Control || self.config.pushes().1;
+        if self.queue.is_full() || (!may_use_reserve && self.queue.room_for_data() == 0) {
+            self.push_out(pool, hop.from, class);
+        }
+        let entry = queue::Entry::new(now, packet, hop, class, progress);
+        self.queue.push(entry, may_use_reserve).map_err(|packet| {
+            pool.free(packet);
+            count(&mut self.stats.queue_full);
+            Error::QueueFull
+        })
+    }
+
+    /// Drops a packet of a sender that holds more than its share, and says whether there was one.
+    fn push_out(&mut self, pool: &mut Pool<'_>, sender: Option<LinkAddress>, class: Class) -> bool {
+        let Some(index) = self.queue.surplus(sender, class == Class::Control) else { return false };
+        self.queue.remove(pool, index);
+        count(&mut self.stats.queue_full);
+        true
+    }
+}

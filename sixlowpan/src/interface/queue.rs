@@ -1,0 +1,154 @@
+//! The packets that wait for the link, in the order of their coming.
+
+use motenet_base::{Instant, Packet, Pool};
+
+use super::resend::Resender;
+use super::{Class, Hop};
+use crate::fairness::{Contest, Holding};
+use crate::{Fragmenter, LinkAddress};
+
+/// What the bytes are, and how far they have been sent.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Progress {
+    /// An IPv6 packet. `next` takes the place of `at` when a frame has been delivered.
+    Plain { at: Fragmenter, next: Fragmenter },
+    /// One frame's payload.
+    Ready,
+    /// A compressed packet.
+    Recoverable(Resender),
+}
+
+#[derive(Debug)]
+pub(super) struct Entry {
+    pub(super) packet: Packet,
+    pub(super) hop: Hop,
+    pub(super) class: Class,
+    pub(super) progress: Progress,
+    pub(super) due: Instant,
+    pub(super) tries: u8,
+    /// The link has a frame of it for this neighbour, which after a redirect is not the next hop.
+    pub(super) with_link: Option<LinkAddress>,
+}
+
+impl Entry {
+    pub(super) fn new(
+        due: Instant,
+        packet: Packet,
+        hop: Hop,
+        class: Class,
+        progress: Progress,
+    ) -> Self {
+        Self { packet, hop, class, progress, due, tries: 0, with_link: None }
+    }
+
+    pub(super) fn redirect(&mut self, now: Instant, to: LinkAddress, tag: u16) {
+        match &mut self.progress {
+            Progress::Ready => return,
+            Progress::Plain { at, .. } => *at = Fragmenter::new(tag),
+            Progress::Recoverable(resender) => resender.start_over(tag as u8),
+        }
+        (self.hop.to, self.due, self.tries) = (to, now, 0);
+    }
+
+    /// Whether later packets for the same neighbour must wait for it.
+    fn holds_up(&self, other: &Self) -> bool {
+        let awaits_ack =
+            matches!(self.progress, Progress::Recoverable(resender) if resender.waits());
+        (self.hop.to, self.class) == (other.hop.to, other.class) && !awaits_ack
+    }
+}
+
+/// Storage for the state of one packet, whose bytes lie in the pool.
+#[derive(Debug, Default)]
+pub struct QueueSlot(Option<Entry>);
+
+impl QueueSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(None);
+}
+
+/// The used slots come first.
+#[derive(Debug)]
+pub(super) struct Queue<'a> {
+    slots: &'a mut [QueueSlot],
+    reserved: usize,
+}
+
+impl<'a> Queue<'a> {
+    pub(super) fn new(slots: &'a mut [QueueSlot], reserved: usize) -> Self {
+        slots.fill_with(QueueSlot::default);
+        Self { slots, reserved }
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Entry> {
+        self.slots.iter().map_while(|slot| slot.0.as_ref())
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Entry> {
+        self.slots.iter_mut().map_while(|slot| slot.0.as_mut())
+    }
+
+    pub(super) fn get_mut(&mut self, index: usize) -> Option<&mut Entry> {
+        self.slots.get_mut(index)?.0.as_mut()
+    }
+
+    pub(super) fn count(&self, class: Class) -> usize {
+        self.iter().filter(|entry| entry.class == class).count()
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.slots.last().is_none_or(|slot| slot.0.is_some())
+    }
+
+    pub(super) fn data_capacity(&self) -> usize {
+        self.slots.len().saturating_sub(self.reserved)
+    }
+
+    pub(super) fn room_for_data(&self) -> usize {
+        let reserve_left = self.reserved.saturating_sub(self.count(Class::Control));
+        self.slots.len().saturating_sub(self.iter().count() + reserve_left)
+    }
+
+    pub(super) fn push(&mut self, entry: Entry, may_use_reserve: bool) -> Result<(), Packet> {
+        let is_allowed = may_use_reserve || self.room_for_data() > 0;
+        match self.slots.iter_mut().find(|slot| slot.0.is_none()) {
+            Some(slot) if is_allowed => slot.0 = Some(entry),
+            _ => return Err(entry.packet),
+        }
+        Ok(())
+    }
+
+    pub(super) fn remove(&mut self, pool: &mut Pool<'_>, index: usize) {
+        let (len, mut carried) = (self.iter().count(), None);
+        for slot in self.slots.get_mut(index..len).unwrap_or_default().iter_mut().rev() {
+            carried = core::mem::replace(&mut slot.0, carried);
+        }
+        if let Some(entry) = carried {
+            pool.free(entry.packet);
+        }
+    }
+
+    /// Whether nothing in the queue keeps the entry at `index` from being sent.
+    pub(super) fn is_next(&self, index: usize, entry: &Entry) -> bool {
+        entry.with_link.is_none()
+            && !self.iter().enumerate().any(|(at, other)| {
+                other.with_link == Some(entry.hop.to) || (at < index && other.holds_up(entry))
+            })
+    }
+
+    /// The newest packet of the neighbour that holds most, if that is two more than `sender` holds.
+    /// Only control messages push out control messages, and the node's own packets always stay.
+    pub(super) fn surplus(&self, sender: Option<LinkAddress>, control: bool) -> Option<usize> {
+        let holding = |index: usize| {
+            let entry = self.slots.get(index)?.0.as_ref()?;
+            let is_loose = entry.hop.from.is_some() && (control || entry.class != Class::Control);
+            is_loose.then_some(Holding { sender: entry.hop.from, advanced: entry.due })
+        };
+        let len = self.iter().count();
+        let greediest = Contest { len, holding: &holding, sender }.greediest()?;
+        (0..len).rfind(|&index| {
+            holding(index).is_some_and(|held| held.sender == greediest)
+                && self.iter().nth(index).is_some_and(|entry| entry.with_link.is_none())
+        })
+    }
+}

@@ -1,0 +1,289 @@
+//! Passing fragments on as they come, by swapping their tags (RFC 8930; RFC 8931, 6.1 and 6.2).
+
+use motenet_base::{Instant, Pool};
+
+use super::queue::Progress;
+use super::receive::Arrival;
+use super::{Class, Hop, Interface};
+use crate::fairness::{Contest, Holding};
+use crate::reassembler::{self, fnv1a};
+use crate::wire::{Dispatch, Fragment, FragmentAck, Payload, RecoverableFragment};
+use crate::{Codec, Error, Link, LinkAddress};
+
+/// A first fragment that is longer than this, once decompressed, is reassembled instead.
+const SCRATCH: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    /// With the packet's length.
+    Plain(u16),
+    Recoverable,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Path {
+    kind: Kind,
+    from: (LinkAddress, u16),
+    to: (LinkAddress, u16),
+    class: Class,
+    /// Recognises a repeat of the first fragment.
+    digest: u32,
+    /// By how much the compressed headers grew here.
+    growth: i16,
+    /// All of it has passed, so the slot is the first to be reused.
+    complete: bool,
+    advanced: Instant,
+}
+
+/// Storage for the way of one packet's fragments.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RelaySlot(Option<Path>);
+
+impl RelaySlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(None);
+}
+
+#[derive(Debug)]
+pub(super) struct Relay<'a>(&'a mut [RelaySlot]);
+
+impl<'a> Relay<'a> {
+    pub(super) fn new(slots: &'a mut [RelaySlot]) -> Self {
+        slots.fill(RelaySlot::EMPTY);
+        Self(slots)
+    }
+
+    fn find(&mut self, wanted: &dyn Fn(&Path) -> bool) -> Option<&mut Path> {
+        self.0.iter_mut().filter_map(|slot| slot.0.as_mut()).find(|path| wanted(path))
+    }
+
+    fn forget(&mut self, unwanted: &dyn Fn(&Path) -> bool) {
+        self.0.iter_mut().for_each(|slot| _ = slot.0.take_if(|path| unwanted(path)));
+    }
+
+    fn open(&mut self, path: Path, config: &reassembler::Config) -> Option<()> {
+        // An old path must not catch the acknowledgements for a tag that has come round again.
+        self.forget(&|old| old.kind == path.kind && (old.from == path.from || old.to == path.to));
+        let rank = |slot: &RelaySlot| slot.0.map(|held| (!held.complete, held.advanced));
+        let (best, slot) = self.0.iter().enumerate().min_by_key(|(_, slot)| rank(slot))?;
+        let holding = |index: usize| {
+            let held = self.0.get(index)?.0?;
+            Some(Holding { sender: Some(held.from.0), advanced: held.advanced })
+        };
+        let contest = Contest { len: self.0.len(), holding: &holding, sender: Some(path.from.0) };
+        let index = match slot.0 {
+            Some(Path { complete: false, .. }) => {
+                contest.loser(path.advanced, config.patience, false)?
+            }
+            _ => best,
+        };
+        self.0.get_mut(index).map(|slot| slot.0 = Some(path))
+    }
+}
+
+impl Interface<'_> {
+    /// Routes a first fragment, and sends it on. Gives nothing if the packet must be reassembled.
+    pub(super) fn relay_first(
+        &mut self,
+        pool: &mut Pool<'_>,
+        frame: &mut Arrival<'_>,
+    ) -> Option<()> {
+        let Arrival { now, from, payload, .. } = *frame;
+        let (kind, tag) = match (payload.fragment, payload.recoverable) {
+            (Some(fragment), _) => (Kind::Plain(fragment.size), fragment.tag),
+            (_, header) => (Kind::Recoverable, header?.tag.into()),
+        };
+        if !self.config.forwards() || Dispatch::of(*payload.rest.first()?) != Some(Dispatch::Iphc) {
+            return None;
+        }
+        // The fragment is treated as a whole packet: the lengths that this gets wrong are all left
+        // out again, provided that as many headers are compressed as were before.
+        let (codec, mut plain, mut out) =
+            (Codec::new(frame.codec.contexts), [0; SCRATCH], [0; SCRATCH]);
+        let came = codec.decompress_headers(&frame.link, payload.rest, &mut plain).ok()?;
+        let packet = came.append_payload(payload.rest, &mut plain).ok()?;
+        let hop = Hop { from: Some(from), by_default: false, ..(frame.route)(packet)? };
+        let link =
+            if kind == Kind::Recoverable { Link::default() } else { Link::new(self.own, hop.to) };
+        let goes = codec.compress_headers(&link, packet, &mut out).ok()?;
+        let len = goes.append_payload(packet, &mut out).ok()?.len();
+        let digest = fnv1a(payload.rest);
+        let known = self
+            .relay
+            .find(&|path| (path.kind, path.from, path.digest) == (kind, (from, tag), digest));
+        let known = known.map(|path| path.to).filter(|to| to.0 == hop.to);
+        let mask = if kind == Kind::Recoverable { 0xff } else { 0xffff };
+        let to = known.unwrap_or_else(|| (hop.to, self.next_tag() & mask));
+        let (room, growth) = (frame.below.room(hop.to), len as i16 - payload.rest.len() as i16);
+        let mut first = Payload { rest: out.get(..len)?, ..payload };
+        let mut kept = packet.len();
+        if let Some(header) = &mut first.recoverable {
+            (header.tag, header.offset) = (to.1 as u8, header.offset.checked_add_signed(growth)?);
+            room.checked_sub(RecoverableFragment::LEN + len)?;
+        } else if let Some(fragment) = &mut first.fragment {
+            // What no longer fits behind the headers follows in a fragment of its own.
+            let reach = goes.read + room.checked_sub(4 + goes.written)?;
+            kept = if reach >= kept { kept } else { reach & !7 };
+            (fragment.tag, first.rest) =
+                (to.1, out.get(..goes.written + kept.checked_sub(goes.read)?)?);
+        }
+        if came.checksum_elided || goes.read != came.written || hop.to == LinkAddress::BROADCAST {
+            return None;
+        }
+        let (class, from, complete) = (self.classify(packet), (from, tag), false);
+        let path = Path { kind, from, to, class, digest, growth, complete, advanced: now };
+        self.relay.open(path, &self.config.reassembly)?;
+        self.pass(pool, frame, &path, first);
+        if let Kind::Plain(size) = kind {
+            self.pass_plain(pool, frame, &path, (size, kept as u16), packet.get(kept..)?);
+        }
+        Some(())
+    }
+
+    /// Sends a later fragment after the first, and says whether that had been passed on.
+    pub(super) fn relay_next(
+        &mut self,
+        pool: &mut Pool<'_>,
+        frame: &Arrival<'_>,
+        fragment: Fragment,
+    ) -> bool {
+        let name = (Kind::Plain(fragment.size), (frame.from, fragment.tag));
+        let Some(path) = self.live_path(frame.now, &|path| (path.kind, path.from) == name) else {
+            return false;
+        };
+        let rest = frame.payload.rest;
+        path.complete |= usize::from(fragment.offset) + rest.len() >= fragment.size.into();
+        let path = *path;
+        self.pass_plain(pool, frame, &path, (fragment.size, fragment.offset), rest);
+        true
+    }
+
+    /// The same for a recoverable fragment, or for the abort of its packet.
+    pub(super) fn relay_recoverable(
+        &mut self,
+        pool: &mut Pool<'_>,
+        frame: &Arrival<'_>,
+        header: RecoverableFragment,
+    ) -> bool {
+        let name = (Kind::Recoverable, (frame.from, header.tag.into()));
+        let Some(&mut path) = self.live_path(frame.now, &|path| (path.kind, path.from) == name)
+        else {
+            return false;
+        };
+        let offset =
+            if header.offset == 0 { 0 } else { header.offset.saturating_add_signed(path.growth) };
+        let fits =
+            RecoverableFragment::LEN + frame.payload.rest.len() <= frame.below.room(path.to.0);
+        if path.complete || !fits {
+            let bitmap = if path.complete { FragmentAck::COMPLETE } else { FragmentAck::ABORT };
+            if header.ack_request || !path.complete {
+                self.answer(
+                    frame.now,
+                    pool,
+                    frame.from,
+                    FragmentAck { congested: false, tag: header.tag, bitmap },
+                );
+            }
+            return true;
+        } else if offset == 0 && !header.ack_request {
+            self.relay.forget(&|path| (path.kind, path.from) == name);
+        }
+        let recoverable = Some(RecoverableFragment { tag: path.to.1 as u8, offset, ..header });
+        self.pass(pool, frame, &path, Payload { recoverable, ..frame.payload });
+        true
+    }
+
+    /// Sends an acknowledgement back along its path, if there is one.
+    pub(super) fn relay_ack(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        from: LinkAddress,
+        ack: FragmentAck,
+    ) {
+        let name = (Kind::Recoverable, (from, ack.tag.into()));
+        let Some(path) = self.live_path(now, &|path| (path.kind, path.to) == name) else { return };
+        path.complete |= ack.bitmap == FragmentAck::COMPLETE;
+        let (back, tag) = path.from;
+        if ack.bitmap == FragmentAck::ABORT {
+            self.relay.forget(&|path| (path.kind, path.to) == name);
+        }
+        self.answer(now, pool, back, FragmentAck { tag: tag as u8, ..ack });
+    }
+
+    /// Forgets the path of an earlier packet whose tag a new one has.
+    pub(super) fn forget_path(&mut self, from: LinkAddress, tag: u16) {
+        self.relay.forget(&|path| path.from == (from, tag));
+    }
+
+    pub(super) fn answer(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        to: LinkAddress,
+        ack: FragmentAck,
+    ) {
+        let payload = Payload { ack: Some(ack), ..Payload::default() };
+        // It counts against the neighbour that caused it, so a flood cannot fill the queue.
+        self.enqueue_payload(
+            now,
+            pool,
+            (Hop { from: Some(to), ..Hop::new(to) }, Class::Control),
+            payload,
+        );
+    }
+
+    fn live_path(&mut self, now: Instant, wanted: &dyn Fn(&Path) -> bool) -> Option<&mut Path> {
+        let timeout = self.config.reassembly.timeout;
+        let path = self.relay.find(&|path| wanted(path) && now - path.advanced < timeout)?;
+        path.advanced = now;
+        Some(path)
+    }
+
+    /// Sends plain bytes on, in as many fragments as the next hop's frames need.
+    fn pass_plain(
+        &mut self,
+        pool: &mut Pool<'_>,
+        frame: &Arrival<'_>,
+        path: &Path,
+        (size, mut offset): (u16, u16),
+        bytes: &[u8],
+    ) {
+        let room = frame.below.room(path.to.0).saturating_sub(5);
+        for rest in bytes.chunks(if bytes.len() <= room { room } else { room & !7 }.max(8)) {
+            let fragment = Some(Fragment { size, tag: path.to.1, offset });
+            self.pass(pool, frame, path, Payload { fragment, ..Payload::new(rest) });
+            offset = offset.saturating_add(rest.len() as u16);
+        }
+    }
+
+    fn pass(
+        &mut self,
+        pool: &mut Pool<'_>,
+        frame: &Arrival<'_>,
+        path: &Path,
+        mut payload: Payload<'_>,
+    ) {
+        if let Some(header) = &mut payload.recoverable {
+            header.congested |= self.queue.count(Class::Data) >= self.threshold();
+        }
+        let hop = Hop { from: Some(frame.from), ..Hop::new(path.to.0) };
+        self.enqueue_payload(frame.now, pool, (hop, path.class), payload);
+    }
+
+    fn enqueue_payload(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        way: (Hop, Class),
+        payload: Payload<'_>,
+    ) {
+        let len = RecoverableFragment::LEN + payload.rest.len();
+        let written = self.write_packet(now, pool, way.0.from, len, &mut |out| payload.emit(out));
+        match written {
+            Ok(packet) => _ = self.enqueue(now, pool, packet, way, Progress::Ready),
+            Err(Error::PoolFull) => super::count(&mut self.stats.queue_full),
+            Err(_) => super::count(&mut self.stats.unsendable),
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! Choosing the next frame, cutting it, and acting on how it ended.
+
+use motenet_base::{Duration, Instant, Pool, Random, Writer};
+
+use super::queue::{Entry, Progress};
+use super::resend::{Resender, Verdict};
+use super::{Class, FORWARDING, Interface, LinkLayer, Transmit, count};
+use crate::wire::FragmentAck;
+use crate::{Codec, Error, Link, LinkAddress};
+
+const RETRY_UNIT: Duration = Duration::from_millis(100);
+
+impl Interface<'_> {
+    /// Writes the next frame's payload into `out`. Control messages go before data.
+    pub fn poll_transmit(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        codec: &Codec<'_>,
+        link: &dyn LinkLayer,
+        out: &mut [u8],
+    ) -> Option<Transmit> {
+        self.polled = now;
+        loop {
+            let (index, entry) = (self.queue.iter().enumerate())
+                .filter(|(index, entry)| {
+                    self.due(entry) <= now && self.queue.is_next(*index, entry)
+                })
+                .filter(|(_, entry)| link.is_ready(entry.hop.to, entry.class == Class::Control))
+                .min_by_key(|(_, entry)| entry.class != Class::Control)?;
+            let (dst, control) = (entry.hop.to, entry.class == Class::Control);
+            let others = self.queue.iter().filter(|other| other.hop.to == dst).count() - 1;
+            let room = link.room(dst).min(out.len());
+            match self.cut(pool, codec, index, out.get_mut(..room).unwrap_or_default()) {
+                Ok(Some((len, more))) => {
+                    let backlog = (others + usize::from(more)).min(255) as u8;
+                    return Some(Transmit { dst, len, control, backlog });
+                }
+                Ok(None) => count(&mut self.stats.unrecovered),
+                Err(_) => count(&mut self.stats.unsendable),
+            }
+            self.queue.remove(pool, index);
+        }
+    }
+
+    /// Takes the end of the frame for `dst`, and says whether that tells how good the link is. It
+    /// does not while the neighbour may just be deaf.
+    pub fn handle_sent(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        dst: LinkAddress,
+        delivered: bool,
+    ) -> bool {
+        let ((gripes, deaf), forwards) = (self.config.pushes(), self.config.forwards());
+        let gap = if forwards { self.config.fragment_gap } else { Duration::ZERO };
+        let found = self.queue.iter_mut().enumerate().find(|(_, it)| it.with_link == Some(dst));
+        let Some((index, entry)) = found else { return delivered || !deaf };
+        entry.with_link = None;
+        let is_whole = matches!(entry.progress, Progress::Plain { next, .. } if next.is_done());
+        if entry.hop.to != dst && !(delivered && is_whole) {
+            return true;
+        } else if !delivered
+            && entry.tries < self.config.retries.unwrap_or(if deaf { 14 } else { 2 })
+        {
+            entry.tries += 1;
+            entry.due = now + self.random.within(RETRY_UNIT * (1 << entry.tries.min(4)));
+            return !deaf;
+        }
+        (entry.tries, entry.due) = (0, now + gap);
+        match &mut entry.progress {
+            Progress::Recoverable(resender) if FORWARDING => {
+                if let Some(factor) = resender.sent() {
+                    entry.due = now + self.config.recovery_timeout * factor;
+                }
+            }
+            Progress::Plain { at, next } if delivered && !is_whole => *at = *next,
+            _ => {
+                if !delivered {
+                    count(&mut self.stats.unacknowledged);
+                } else if gripes && entry.class == Class::Data {
+                    self.griping.sent(now, dst);
+                }
+                self.queue.remove(pool, index);
+            }
+        }
+        true
+    }
+
+    pub(super) fn due(&self, entry: &Entry) -> Instant {
+        let is_slowed = self.config.pushes().0 && entry.class == Class::Data;
+        if is_slowed { entry.due.max(self.griping.next_turn(entry.hop.to)) } else { entry.due }
+    }
+
+    /// Takes an acknowledgement, and says whether it is for a packet that started here.
+    pub(super) fn acknowledged(
+        &mut self,
+        now: Instant,
+        pool: &mut Pool<'_>,
+        from: LinkAddress,
+        ack: FragmentAck,
+    ) -> bool {
+        let mut entries = self.queue.iter_mut().enumerate().filter(|(_, it)| it.hop.to == from);
+        let found = entries.find_map(|(index, entry)| match &mut entry.progress {
+            Progress::Recoverable(resender) if resender.tag == ack.tag => {
+                Some((index, resender, &mut entry.due, entry.class))
+            }
+            _ => None,
+        });
+        let Some((index, resender, due, class)) = found else { return false };
+        self.tag = self.tag.wrapping_add(1);
+        match resender.acknowledged(ack, self.tag as u8) {
+            Verdict::Wait => return true,
+            Verdict::Resume => {
+                *due = now + self.config.fragment_gap;
+                return true;
+            }
+            Verdict::Failed => count(&mut self.stats.unrecovered),
+            Verdict::Done if self.config.pushes().0 && class == Class::Data => {
+                self.griping.sent(now, from)
+            }
+            Verdict::Done => {}
+        }
+        drop(entries);
+        self.queue.remove(pool, index);
+        true
+    }
+
+    /// Gives the frame's length and whether more follow, or nothing if recovery has failed.
+    fn cut(
+        &mut self,
+        pool: &mut Pool<'_>,
+        codec: &Codec<'_>,
+        index: usize,
+        out: &mut [u8],
+    ) -> Result<Option<(usize, bool)>, Error> {
+        let entry = self.queue.get_mut(index).ok_or(Error::QueueFull)?;
+        entry.with_link = Some(entry.hop.to);
+        if let Progress::Plain { at, next } = &mut entry.progress {
+            let link = Link::new(self.own, entry.hop.to);
+            *next = *at;
+            let len = next.next_frame(codec, &link, pool.get(&entry.packet), out)?;
+            let cut = len.map(|len| (len, !next.is_done()));
+            if next.is_done() || !self.config.recovers() || entry.hop.to == LinkAddress::BROADCAST {
+                return Ok(cut);
+            }
+            let tag = at.tag() as u8;
+            match Resender::compress(pool, &entry.packet, codec, tag, out.len()) {
+                Some(resender) => entry.progress = Progress::Recoverable(resender),
+                None => return Ok(cut),
+            }
+        }
+        let (bytes, mut writer) = (pool.get(&entry.packet), Writer::new(out));
+        let Progress::Recoverable(resender) = &mut entry.progress else {
+            writer.bytes(bytes)?;
+            return Ok(Some((writer.len(), false)));
+        };
+        if !FORWARDING {
+            return Ok(None);
+        } else if resender.waits() {
+            self.tag = self.tag.wrapping_add(1);
+            if !resender.timed_out(self.tag as u8) {
+                return Ok(None);
+            }
+        }
+        let more = resender.write(bytes, &mut writer)?;
+        Ok(Some((writer.len(), more)))
+    }
+}

@@ -1,0 +1,142 @@
+//! Forwarding below IP, by a table that the user fills (RFC 4944, 11).
+
+use motenet_base::{Duration, Instant};
+
+use crate::wire::{Mesh, Payload};
+use crate::{Error, LinkAddress};
+
+/// How long a flooded frame is recognised. An originator's numbers must not come round sooner.
+const MEMORY: Duration = Duration::from_secs(5);
+
+/// Storage for one destination and its next hop.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RouteSlot(Option<(LinkAddress, LinkAddress)>);
+
+impl RouteSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(None);
+}
+
+/// Storage for one flooded frame that has been seen.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FloodSlot(Option<(Instant, LinkAddress, u8)>);
+
+impl FloodSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(None);
+}
+
+/// What to do with a received frame. With neither field set, it has been seen before.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Verdict<'p> {
+    /// It is for this node, perhaps among others.
+    pub deliver: bool,
+    /// Send this payload to this neighbour.
+    pub forward: Option<(LinkAddress, Payload<'p>)>,
+}
+
+/// Adds mesh headers to frames, and passes other nodes' frames on.
+#[derive(Debug)]
+pub struct Forwarder<'a> {
+    own: LinkAddress,
+    routes: &'a mut [RouteSlot],
+    default: Option<LinkAddress>,
+    floods: &'a mut [FloodSlot],
+    sequence: u8,
+}
+
+/// The broadcast address, or a multicast one (RFC 4944, 9).
+const fn is_group(address: LinkAddress) -> bool {
+    matches!(address, LinkAddress::Short(0xffff | 0x8000..=0x9fff))
+}
+
+impl<'a> Forwarder<'a> {
+    /// A forwarder with no routes. When `floods` is full, the oldest flood is forgotten.
+    pub fn new(own: LinkAddress, routes: &'a mut [RouteSlot], floods: &'a mut [FloodSlot]) -> Self {
+        routes.fill(RouteSlot::EMPTY);
+        floods.fill(FloodSlot::EMPTY);
+        Self { own, routes, default: None, floods, sequence: 0 }
+    }
+
+    /// Sets or removes the next hop toward a destination, and says whether there was room.
+    pub fn set_route(&mut self, destination: LinkAddress, next_hop: Option<LinkAddress>) -> bool {
+        for slot in self.routes.iter_mut() {
+            slot.0.take_if(|route| route.0 == destination);
+        }
+        let Some(next_hop) = next_hop else { return true };
+        let free = self.routes.iter_mut().find(|slot| slot.0.is_none());
+        free.map(|slot| slot.0 = Some((destination, next_hop))).is_some()
+    }
+
+    /// Sets or removes the next hop toward every destination that is not in the table.
+    pub fn set_default_route(&mut self, next_hop: Option<LinkAddress>) {
+        self.default = next_hop;
+    }
+
+    /// Addresses a payload of our own, and gives it with the neighbour to send it to. Compress it
+    /// for the link from this node to `destination`.
+    pub fn send<'p>(
+        &mut self,
+        destination: LinkAddress,
+        hops_left: u8,
+        mut payload: Payload<'p>,
+    ) -> Result<(LinkAddress, Payload<'p>), Error> {
+        payload.mesh = Some(Mesh { hops_left, originator: self.own, destination });
+        if is_group(destination) {
+            self.sequence = self.sequence.wrapping_add(1);
+            payload.broadcast = Some(self.sequence);
+        }
+        Ok((self.next_hop(destination)?, payload))
+    }
+
+    /// Decides on a received frame's payload.
+    pub fn handle_input<'p>(
+        &mut self,
+        now: Instant,
+        payload: Payload<'p>,
+    ) -> Result<Verdict<'p>, Error> {
+        let Some(mut mesh) = payload.mesh.filter(|mesh| mesh.destination != self.own) else {
+            return Ok(Verdict { deliver: true, forward: None });
+        };
+        let deliver = is_group(mesh.destination);
+        let is_own = mesh.originator == self.own;
+        let is_repeat = |sequence| !self.is_new(now, mesh.originator, sequence);
+        if is_own || payload.broadcast.is_some_and(is_repeat) {
+            return Ok(Verdict::default());
+        }
+        mesh.hops_left = mesh.hops_left.saturating_sub(1);
+        // A flood without a number could not be stopped.
+        if mesh.hops_left == 0 || (deliver && payload.broadcast.is_none()) {
+            return if deliver {
+                Ok(Verdict { deliver, forward: None })
+            } else {
+                Err(Error::NoRoute)
+            };
+        }
+        let onward = Payload { mesh: Some(mesh), ..payload };
+        Ok(Verdict { deliver, forward: Some((self.next_hop(mesh.destination)?, onward)) })
+    }
+
+    fn next_hop(&self, destination: LinkAddress) -> Result<LinkAddress, Error> {
+        if is_group(destination) {
+            return Ok(LinkAddress::BROADCAST);
+        }
+        let route =
+            self.routes.iter().filter_map(|slot| slot.0).find(|route| route.0 == destination);
+        route.map(|route| route.1).or(self.default).ok_or(Error::NoRoute)
+    }
+
+    fn is_new(&mut self, now: Instant, originator: LinkAddress, sequence: u8) -> bool {
+        let mut seen = self.floods.iter().filter_map(|slot| slot.0);
+        if seen
+            .any(|(at, from, number)| (from, number) == (originator, sequence) && now - at < MEMORY)
+        {
+            return false;
+        }
+        if let Some(oldest) = self.floods.iter_mut().min_by_key(|slot| slot.0.map(|seen| seen.0)) {
+            oldest.0 = Some((now, originator, sequence));
+        }
+        true
+    }
+}

@@ -1,0 +1,196 @@
+//! The prefix and the contexts, with their lifetimes (RFC 6775, 5.4 and 8.1).
+
+use core::net::Ipv6Addr;
+
+use motenet_base::{Duration, Instant, Item, Writer};
+
+use super::minutes;
+use crate::wire::nd::{BorderRouter, Message, NdOption, PrefixInformation};
+use crate::{Context, Error, LinkAddress};
+
+/// What is announced for things that do not expire, in minutes: about a week.
+const LONG_LIFETIME: u16 = 10_000;
+/// How long an expired context is still read, in seconds: twice the default router lifetime.
+const GRACE: u32 = 3600;
+const NEVER: u32 = Context::NEVER;
+
+/// What a node knows of its network: one 64-bit prefix, and the contexts.
+#[derive(Debug)]
+pub struct Network<'a> {
+    contexts: &'a mut [Context],
+    len: usize,
+    /// With the second in which it expires.
+    prefix: Option<(Ipv6Addr, u32)>,
+    pub(super) border: Option<BorderRouter>,
+    /// Rises with each change that was made by hand.
+    pub(super) edits: u32,
+}
+
+fn seconds(now: Instant) -> u32 {
+    (now - Instant::ZERO).as_secs().min((NEVER - 1).into()) as u32
+}
+
+impl<'a> Network<'a> {
+    /// A network with no prefix yet, and room for as many contexts as `contexts` is long.
+    pub fn new(contexts: &'a mut [Context]) -> Self {
+        Self { contexts, len: 0, prefix: None, border: None, edits: 0 }
+    }
+
+    /// The contexts, for a [`Codec`](crate::Codec).
+    pub fn contexts(&self) -> &[Context] {
+        self.contexts.get(..self.len).unwrap_or_default()
+    }
+
+    /// Adds or replaces a context, and says whether there was room.
+    pub fn set_context(&mut self, context: Context) -> bool {
+        self.edits = self.edits.wrapping_add(1);
+        self.insert(Context { expires: NEVER, ..context })
+    }
+
+    /// The 64-bit prefix.
+    pub fn prefix(&self) -> Option<Ipv6Addr> {
+        self.prefix.map(|(prefix, _)| prefix)
+    }
+
+    /// Sets the prefix, which then does not expire, or takes it away.
+    pub fn set_prefix(&mut self, prefix: Option<Ipv6Addr>) {
+        let prefix = prefix.map(|prefix| Ipv6Addr::from_bits(prefix.to_bits() >> 64 << 64));
+        self.edits = self.edits.wrapping_add((prefix != self.prefix()).into());
+        self.prefix = prefix.map(|prefix| (prefix, NEVER));
+    }
+
+    /// Whether an address lies under the prefix.
+    pub fn contains(&self, address: Ipv6Addr) -> bool {
+        self.prefix().is_some_and(|prefix| (prefix.to_bits() ^ address.to_bits()) >> 64 == 0)
+    }
+
+    /// The address that a device makes from the prefix.
+    pub fn address(&self, device: LinkAddress) -> Option<Ipv6Addr> {
+        self.prefix().map(|prefix| device.with_prefix(prefix))
+    }
+
+    /// Lets what has outlived its lifetime go. A context is still read for an hour after that.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        let now = seconds(now);
+        self.prefix.take_if(|(_, expires)| *expires <= now);
+        while let Some(&old) = self.contexts().iter().find(|held| held.expires <= now) {
+            self.remove(old.id());
+            if old.compresses() {
+                self.insert(Context {
+                    expires: now.saturating_add(GRACE),
+                    ..old.decompress_only()
+                });
+            }
+        }
+    }
+
+    /// When [`Self::handle_timeout`] is next due.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let contexts = self.contexts().iter().map(|held| held.expires);
+        let first = contexts.fold(self.prefix.map_or(NEVER, |(_, expires)| expires), u32::min);
+        (first != NEVER).then(|| Instant::ZERO + Duration::from_secs(first.into()))
+    }
+
+    /// Takes an advertisement's options, unless they are older than what is known. Gives the
+    /// shortest of the lifetimes in them.
+    pub(super) fn learn(&mut self, now: Instant, advertisement: &Message<'_>) -> Option<Duration> {
+        let origin = advertisement.options.iter().find_map(|option| match option {
+            NdOption::BorderRouter(origin) => Some(origin),
+            _ => None,
+        });
+        if let (Some(known), Some(new)) = (self.border, origin)
+            && known.address == new.address
+            && new.version.wrapping_sub(known.version).cast_signed() < 0
+        {
+            return None;
+        }
+        self.border = origin.or(self.border);
+        let (now, mut shortest) = (seconds(now), minutes(LONG_LIFETIME));
+        let mut has_prefix = false;
+        for option in advertisement.options {
+            let lifetime = match option {
+                NdOption::Prefix(offer) if !has_prefix && is_usable(&offer) => {
+                    has_prefix = self.learn_prefix(now, &offer);
+                    offer.valid_lifetime
+                }
+                NdOption::Context(context, 0) => {
+                    self.remove(context.id());
+                    0
+                }
+                NdOption::Context(context, lifetime) => {
+                    let lifetime = u32::from(lifetime) * 60;
+                    self.insert(Context { expires: now.saturating_add(lifetime), ..context });
+                    lifetime
+                }
+                _ => 0,
+            };
+            if lifetime > 0 {
+                shortest = shortest.min(Duration::from_secs(lifetime.into()));
+            }
+        }
+        Some(shortest)
+    }
+
+    /// Says whether the offer is now the prefix.
+    fn learn_prefix(&mut self, now: u32, offer: &PrefixInformation) -> bool {
+        let (is_known, expires) = (self.contains(offer.prefix), self.prefix.map(|held| held.1));
+        let prefix = Ipv6Addr::from_bits(offer.prefix.to_bits() >> 64 << 64);
+        let offered = now.saturating_add(offer.valid_lifetime);
+        match expires {
+            Some(NEVER) => return true,
+            // One forged advertisement must not take an address away at once (RFC 4862, 5.5.3).
+            Some(known) if is_known => {
+                self.prefix = Some((prefix, offered.max(known.min(now.saturating_add(7200)))));
+            }
+            _ if offer.valid_lifetime == 0 => return false,
+            _ => self.prefix = Some((prefix, offered.min(NEVER - 1))),
+        }
+        offer.valid_lifetime > 0
+    }
+
+    /// Writes the prefix and the contexts with what is left of their lifetimes.
+    pub(super) fn advertise(&self, now: Instant, writer: &mut Writer<'_>) -> Result<(), Error> {
+        let left = |expires: u32| expires.saturating_sub(seconds(now));
+        if let Some((prefix, expires)) = self.prefix {
+            let valid_lifetime = left(expires).min(u32::from(LONG_LIFETIME) * 60);
+            let (len, on_link, autonomous, preferred_lifetime) = (64, false, true, valid_lifetime);
+            let fields = PrefixInformation {
+                prefix,
+                len,
+                on_link,
+                autonomous,
+                valid_lifetime,
+                preferred_lifetime,
+            };
+            NdOption::Prefix(fields).write(writer)?;
+        }
+        self.contexts().iter().try_for_each(|context| {
+            let lifetime = (left(context.expires) / 60).clamp(1, LONG_LIFETIME.into());
+            NdOption::Context(*context, lifetime as u16).write(writer)
+        })
+    }
+
+    fn insert(&mut self, context: Context) -> bool {
+        let index = self.contexts().iter().position(|held| held.id() == context.id());
+        let index = index.unwrap_or(self.len);
+        let Some(slot) = self.contexts.get_mut(index) else { return false };
+        (*slot, self.len) = (context, self.len.max(index + 1));
+        true
+    }
+
+    fn remove(&mut self, id: u8) {
+        let last = self.contexts().last().copied();
+        let held = self.contexts.iter_mut().take(self.len).find(|held| held.id() == id);
+        if let (Some(held), Some(last)) = (held, last) {
+            (*held, self.len) = (last, self.len - 1);
+        }
+    }
+}
+
+/// RFC 4862, 5.5.3.
+fn is_usable(offer: &PrefixInformation) -> bool {
+    offer.autonomous
+        && offer.len == 64
+        && offer.preferred_lifetime <= offer.valid_lifetime
+        && !(offer.prefix.is_unicast_link_local() || offer.prefix.is_multicast())
+}
