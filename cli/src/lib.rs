@@ -6,6 +6,7 @@ mod capture;
 mod convert;
 mod decode;
 mod output;
+pub mod text;
 mod values;
 
 use std::io;
