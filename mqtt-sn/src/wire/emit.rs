@@ -43,12 +43,12 @@ impl<'a> Message<'a> {
     /// Writes the message with the shorter form of length that fits, and gives its length.
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let (fixed, tail) = self.fields();
-        let after_length = 1 + usize::from(fixed.len) + tail.len();
+        let len = Self::len_with_body(usize::from(fixed.len) + tail.len());
         let mut writer = Writer::new(out);
-        if let Ok(len) = u8::try_from(1 + after_length) {
+        if let Ok(len) = u8::try_from(len) {
             writer.u8(len)?;
         } else {
-            let len = u16::try_from(3 + after_length).map_err(|_| Error::TooLong)?;
+            let len = u16::try_from(len).map_err(|_| Error::TooLong)?;
             writer.u8(LONG_LENGTH)?;
             writer.u16_be(len)?;
         }
@@ -60,6 +60,11 @@ impl<'a> Message<'a> {
         }
         writer.bytes(tail)?;
         Ok(writer.len())
+    }
+
+    /// The length of a message that has this many bytes after its type.
+    pub(crate) const fn len_with_body(len: usize) -> usize {
+        if len + 2 <= 0xff { len + 2 } else { len + 4 }
     }
 
     /// The value of the type field.

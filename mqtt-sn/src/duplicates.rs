@@ -1,0 +1,100 @@
+//! Knows a QoS 2 message that has been taken before.
+//!
+//! MQTT forgets an id at its PUBREL, which is enough over TCP. A copy of a datagram can be
+//! overtaken by that PUBREL, so released messages are remembered for a while longer.
+
+use motenet_base::{BufferFull, Duration, Instant, Reader, Writer};
+
+use crate::wire::MessageId;
+
+const CAPACITY: usize = 32;
+/// How long after the latest message a copy of a released one may still arrive.
+const WINDOW: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Taken {
+    id: MessageId,
+    /// Never 0, which marks an unused place.
+    digest: u16,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Duplicates {
+    taken: [Taken; CAPACITY],
+    /// One bit for each place whose PUBREL has not come.
+    unreleased: u32,
+    next: u8,
+    /// The peer takes released ids again at once, so it could mean a like message as a new one.
+    reuses_ids: bool,
+    expires: Instant,
+}
+
+/// FNV-1a, folded.
+pub(crate) fn digest(topic: &[u8], payload: &[u8]) -> u16 {
+    let step = |hash: u32, byte: &u8| (hash ^ u32::from(*byte)).wrapping_mul(0x0100_0193);
+    let hash = topic.iter().chain(payload).fold(0x811c_9dc5, step);
+    ((hash ^ hash >> 16) as u16).max(1)
+}
+
+impl Duplicates {
+    fn places(&self) -> impl Iterator<Item = (u32, Taken)> {
+        let bits = self.taken.iter().enumerate().map(|(index, taken)| (1 << index, *taken));
+        bits.filter(|(_, taken)| taken.digest != 0)
+    }
+
+    fn find(&self, id: MessageId) -> Option<(u32, Taken)> {
+        self.places().find(|(_, taken)| taken.id == id)
+    }
+
+    pub(crate) fn contains(&self, now: Instant, id: MessageId, digest: u16, dup: bool) -> bool {
+        self.find(id).is_some_and(|(bit, taken)| {
+            if self.unreleased & bit != 0 {
+                dup || taken.digest == digest
+            } else {
+                taken.digest == digest && now < self.expires && !self.reuses_ids
+            }
+        })
+    }
+
+    pub(crate) fn insert(&mut self, now: Instant, id: MessageId, digest: u16) {
+        let known = self.find(id).map(|(bit, _)| bit.trailing_zeros() as usize);
+        self.reuses_ids |= known.is_some();
+        let index = known.unwrap_or_else(|| {
+            self.next = self.next.wrapping_add(1);
+            self.next.into()
+        }) % CAPACITY;
+        if let Some(place) = self.taken.get_mut(index) {
+            *place = Taken { id, digest };
+        }
+        self.unreleased |= 1 << index;
+        self.expires = now + WINDOW;
+    }
+
+    pub(crate) fn release(&mut self, id: MessageId) {
+        self.unreleased &= !self.find(id).map_or(0, |(bit, _)| bit);
+    }
+
+    /// For a peer that may have restarted, and counts its ids from the start again.
+    pub(crate) fn forget_released(&mut self) {
+        for (index, taken) in self.taken.iter_mut().enumerate() {
+            if self.unreleased & 1 << index == 0 {
+                *taken = Taken::default();
+            }
+        }
+    }
+
+    pub(crate) fn write_unreleased(&self, writer: &mut Writer<'_>) -> Result<(), BufferFull> {
+        self.places().filter(|(bit, _)| self.unreleased & bit != 0).try_for_each(|(_, taken)| {
+            writer.u16_le(taken.id.0)?;
+            writer.u16_le(taken.digest)
+        })
+    }
+
+    pub(crate) fn read_unreleased(mut reader: Reader<'_>) -> Self {
+        let mut duplicates = Self::default();
+        while let (Ok(id), Ok(digest)) = (reader.u16_le(), reader.u16_le()) {
+            duplicates.insert(Instant::ZERO, MessageId(id), digest);
+        }
+        duplicates
+    }
+}

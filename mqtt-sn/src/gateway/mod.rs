@@ -1,0 +1,339 @@
+//! A transparent gateway: each client has its own connection to the broker (section 4.1).
+//!
+//! Datagrams pass through [`Gateway::handle_input`] and [`Gateway::poll_transmit`], and MQTT
+//! packets through [`Gateway::handle_broker`] and [`Gateway::poll_broker`]. After any `handle_`
+//! call, poll the broker's side until it gives nothing, and then the clients' side.
+//!
+//! The gateway takes responsibility for no message. It acknowledges one to its sender only once
+//! the other side has acknowledged it.
+
+mod broker;
+mod config;
+mod downlink;
+mod link;
+mod peer;
+mod ready;
+mod session;
+mod topics;
+mod uplink;
+
+use heapless::Deque;
+use motenet_base::{Duration, Instant, InvalidSetting, Random, SeededRandom, earliest};
+
+pub use self::broker::{Link, Packet, Reply, Request};
+pub use self::config::{Config, Counters};
+use self::peer::Peer;
+use self::ready::{Place, Ready};
+use self::session::{Session, State};
+use crate::wire::{Connect, Error, Message, Publish, Qos, ReturnCode, TopicId};
+use crate::{Destination, Transmit, count, name};
+
+/// The slot of the gateway's own link, which carries QoS -1 (section 7.1).
+const OWN: u16 = 0;
+
+/// How much longer than [`Config::max_datagram`] a datagram to a forwarder can be.
+pub const MAX_ENCAPSULATION_LEN: usize = 21;
+
+/// Room for one client.
+#[derive(Debug)]
+pub struct Slot<'a, A> {
+    peer: Option<Peer<A>>,
+    places: [Place; 2],
+    session: Session<'a>,
+}
+
+impl<A> Default for Slot<'_, A> {
+    fn default() -> Self {
+        Self { peer: None, places: Default::default(), session: Session::default() }
+    }
+}
+
+/// What every session needs.
+#[derive(Debug)]
+struct Shared<'a> {
+    config: Config,
+    predefined: &'a [(TopicId, &'a str)],
+    random: SeededRandom,
+    counters: Counters,
+}
+
+/// An MQTT-SN gateway whose clients have addresses of type `A`.
+#[derive(Debug)]
+pub struct Gateway<'s, 'a, A> {
+    shared: Shared<'a>,
+    slots: &'s mut [Slot<'a, A>],
+    for_clients: Ready<0>,
+    for_broker: Ready<1>,
+    /// No session's deadline is earlier.
+    deadline: Option<Instant>,
+    advertise_at: Instant,
+    /// What belongs to no session, with its receiver unless it is broadcast, and its radius.
+    answers: Deque<(Option<Peer<A>>, Message<'static>, u8), 8>,
+}
+
+impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
+    /// A gateway for one client fewer than there are `slots`: the first is its own.
+    ///
+    /// `memory` must hold [`Config::bytes_per_slot`] for each slot. Of the `predefined` topics,
+    /// those whose names fail [`name::is_topic`] are ignored.
+    pub fn new(
+        config: Config,
+        predefined: &'a [(TopicId, &'a str)],
+        slots: &'s mut [Slot<'a, A>],
+        mut memory: &'a mut [u8],
+        random: &mut dyn Random,
+    ) -> Result<Self, InvalidSetting> {
+        config.validate()?;
+        InvalidSetting::check("slots", slots.len() as u64, 2..=0xffff)?;
+        let needed = config.bytes_per_slot() as u64 * slots.len() as u64;
+        InvalidSetting::check("memory (bytes)", memory.len() as u64, needed..=u64::MAX)?;
+        for slot in &mut *slots {
+            let parts = [config.topic_bytes, config.uplink_bytes, config.downlink_bytes]
+                .map(|len| memory.split_off_mut(..len as usize).unwrap_or_default());
+            *slot = Slot { session: Session::new(parts), ..Slot::default() };
+        }
+        let random = SeededRandom::from_random(random);
+        let mut gateway = Self {
+            shared: Shared { config, predefined, random, counters: Counters::default() },
+            slots,
+            for_clients: Ready::default(),
+            for_broker: Ready::default(),
+            deadline: None,
+            advertise_at: Instant::ZERO,
+            answers: Deque::new(),
+        };
+        gateway.with(OWN, |slot, _| slot.session.become_own());
+        Ok(gateway)
+    }
+
+    /// Takes a datagram. One that is malformed is counted, and changes nothing else.
+    pub fn handle_input(&mut self, now: Instant, from: A, datagram: &[u8]) -> Result<(), Error> {
+        let parsed = Peer::parse(from, datagram);
+        let (peer, message) = parsed.inspect_err(|_| count(&mut self.shared.counters.malformed))?;
+        let index = match message {
+            Message::SearchGw { radius } => {
+                self.handle_search(peer, radius);
+                return Ok(());
+            }
+            Message::Advertise { .. } | Message::GwInfo { .. } | Message::Unknown(..) => {
+                return Ok(());
+            }
+            Message::Connect(connect) => {
+                self.handle_connect(now, peer, connect);
+                return Ok(());
+            }
+            Message::PingReq(id) if !id.is_empty() => {
+                let index = self.find(|slot| slot.session.is_live() && slot.session.is_named(id));
+                index.inspect(|&index| self.bind(index, &peer))
+            }
+            _ => self.find(|slot| slot.peer.as_ref() == Some(&peer) && slot.session.is_live()),
+        };
+        match (index, message) {
+            (index, Message::Publish(publish @ Publish { qos: Qos::Unconnected, .. })) => {
+                self.with(index.unwrap_or(OWN), |slot, shared| {
+                    slot.session.handle_publish(now, publish, shared);
+                });
+            }
+            (Some(index), _) => {
+                self.with(index, |slot, shared| slot.session.handle_message(now, message, shared));
+            }
+            // Only gateways send these, and two of them must not keep each other busy.
+            (None, Message::ConnAck(_) | Message::PingResp) => {}
+            (None, _) => self.answer(Some(peer), Message::Disconnect(None), 0),
+        }
+        Ok(())
+    }
+
+    fn handle_search(&mut self, peer: Peer<A>, radius: u8) {
+        if self.is_broker_up() {
+            let gateway_id = self.shared.config.gateway_id;
+            let info = Message::GwInfo { gateway_id, address: &[] };
+            if self.shared.config.advertise_interval > 0 && !peer.is_forwarded() {
+                self.answer(None, info, radius);
+            }
+            self.answer(Some(peer), info, radius);
+        }
+    }
+
+    fn handle_connect(&mut self, now: Instant, peer: Peer<A>, connect: Connect<'_>) {
+        if connect.protocol_id != Connect::PROTOCOL_ID
+            || !name::is_client_id(name::text(connect.client_id))
+        {
+            return self.answer(Some(peer), Message::ConnAck(ReturnCode::NOT_SUPPORTED), 0);
+        }
+        let index = self
+            .find(|slot| slot.session.is_named(connect.client_id))
+            .or_else(|| self.find(|slot| slot.session.state == State::Free))
+            .or_else(|| self.longest_dormant());
+        let Some(index) = index else {
+            count(&mut self.shared.counters.congested);
+            return self.answer(Some(peer), Message::ConnAck(ReturnCode::CONGESTION), 0);
+        };
+        let slot = self.slots.get(usize::from(index));
+        let has_moved = slot.is_none_or(|slot| slot.peer.as_ref() != Some(&peer));
+        self.bind(index, &peer);
+        self.with(index, |slot, shared| slot.session.connect(now, connect, has_moved, shared));
+    }
+
+    /// Gives an address to a session, and takes it from the one that had it.
+    fn bind(&mut self, index: u16, peer: &Peer<A>) {
+        let former = self.find(|slot| slot.peer.as_ref() == Some(peer));
+        if let Some(former) = former.filter(|&former| former != index) {
+            self.with(former, |slot, shared| {
+                slot.peer = None;
+                slot.session.lose_address(shared);
+            });
+        }
+        self.with(index, |slot, _| slot.peer = Some(peer.clone()));
+    }
+
+    /// Takes what has happened on a link, and gives what is to be answered on it at once.
+    #[must_use]
+    pub fn handle_broker(
+        &mut self,
+        now: Instant,
+        link: Link,
+        reply: Reply<'_>,
+    ) -> Option<Request<'static>> {
+        self.with(link.slot, |slot, shared| {
+            let is_current = slot.session.link.generation == link.generation;
+            is_current.then(|| slot.session.handle_broker(now, reply, shared))?
+        })?
+    }
+
+    /// Acts on every deadline that has passed.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        if self.deadline.take_if(|deadline| *deadline <= now).is_none() {
+            return;
+        }
+        for index in 0..self.slots.len() as u16 {
+            match self.slots.get(usize::from(index)).and_then(|slot| slot.session.deadline()) {
+                Some(deadline) if deadline <= now => {
+                    self.with(index, |slot, shared| slot.session.handle_timeout(now, shared));
+                }
+                later => self.deadline = earliest([self.deadline, later]),
+            }
+        }
+    }
+
+    /// The next thing to do on a link.
+    pub fn poll_broker(&mut self) -> Option<(Link, Request<'_>)> {
+        let (index, step) = loop {
+            let index = self.for_broker.pop(self.slots)?;
+            let session = &mut self.slots.get_mut(usize::from(index))?.session;
+            if let Some(step) = session.next_step(&mut self.shared) {
+                break (index, step);
+            }
+        };
+        self.with(index, |_, _| {});
+        let session = &self.slots.get(usize::from(index))?.session;
+        Some((Link { slot: index, generation: session.link.generation }, session.request(step)?))
+    }
+
+    /// Writes the next datagram. `out` needs [`Config::max_datagram`] bytes, and
+    /// [`MAX_ENCAPSULATION_LEN`] more if there are forwarders.
+    pub fn poll_transmit(&mut self, now: Instant, out: &mut [u8]) -> Option<Transmit<A>> {
+        if self.advertise_at().is_some_and(|at| at <= now) {
+            let Config { gateway_id, advertise_interval: duration, .. } = self.shared.config;
+            self.advertise_at = now + Duration::from_secs(duration.into());
+            self.answer(None, Message::Advertise { gateway_id, duration }, 0);
+        }
+        loop {
+            let (to, written) = match self.answers.pop_front() {
+                Some((None, message, radius)) => {
+                    (Destination::Broadcast(radius), message.emit(out).ok())
+                }
+                Some((Some(peer), message, radius)) => {
+                    (Destination::Unicast(peer.address), peer.emit(message, radius, out))
+                }
+                None => self.write_for_session(now, out)?,
+            };
+            match written {
+                Some(len) => return Some(Transmit { to, len }),
+                None => count(&mut self.shared.counters.unsent),
+            }
+        }
+    }
+
+    fn write_for_session(
+        &mut self,
+        now: Instant,
+        out: &mut [u8],
+    ) -> Option<(Destination<A>, Option<usize>)> {
+        loop {
+            let index = self.for_clients.pop(self.slots)?;
+            let Slot { peer, session, .. } = self.slots.get_mut(usize::from(index))?;
+            let Some(peer) = peer else { continue };
+            let emit = &mut |message: Message<'_>| peer.emit(message, 0, out);
+            if let Some(written) = session.transmit(now, &mut self.shared, emit) {
+                let to = Destination::Unicast(peer.address);
+                self.with(index, |_, _| {});
+                return Some((to, written));
+            }
+        }
+    }
+
+    /// When to call [`Self::handle_timeout`] and poll again. It may be early, but never late.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        // A datagram that has gone out can leave something to do on a link.
+        let unpolled = self.for_broker.has_any().then_some(Instant::ZERO);
+        earliest([unpolled, self.deadline, self.advertise_at()])
+    }
+
+    /// Ends every session, with no will, and tells the connected clients so.
+    pub fn shut_down(&mut self) {
+        for index in 0..self.slots.len() as u16 {
+            self.with(index, |slot, _| slot.session.shut_down());
+        }
+    }
+
+    /// Whether the gateway's own link is up. Only then does it advertise and answer searches.
+    pub fn is_broker_up(&self) -> bool {
+        self.slots.first().is_some_and(|own| own.session.link.is_up())
+    }
+
+    /// How many clients are connecting, connected or asleep.
+    pub fn clients(&self) -> usize {
+        self.slots.iter().filter(|slot| slot.session.is_live()).count()
+    }
+
+    /// What has happened so far.
+    pub const fn counters(&self) -> &Counters {
+        &self.shared.counters
+    }
+
+    fn advertise_at(&self) -> Option<Instant> {
+        let advertises = self.shared.config.advertise_interval > 0 && self.is_broker_up();
+        advertises.then_some(self.advertise_at)
+    }
+
+    fn find(&self, wanted: impl Fn(&Slot<'a, A>) -> bool) -> Option<u16> {
+        self.slots.iter().position(wanted).map(|index| index as u16)
+    }
+
+    fn longest_dormant(&self) -> Option<u16> {
+        let sessions = self.slots.iter().map(|slot| &slot.session).enumerate();
+        let dormant = sessions.filter(|(_, session)| session.state == State::Dormant);
+        dormant.min_by_key(|(_, session)| session.last_heard).map(|(index, _)| index as u16)
+    }
+
+    /// Changes a slot, and notes that it may now have something to send or an earlier deadline.
+    fn with<T>(
+        &mut self,
+        index: u16,
+        change: impl FnOnce(&mut Slot<'a, A>, &mut Shared<'a>) -> T,
+    ) -> Option<T> {
+        let slot = self.slots.get_mut(usize::from(index))?;
+        let outcome = change(slot, &mut self.shared);
+        self.deadline = earliest([self.deadline, slot.session.deadline()]);
+        self.for_clients.push(self.slots, index);
+        self.for_broker.push(self.slots, index);
+        Some(outcome)
+    }
+
+    fn answer(&mut self, to: Option<Peer<A>>, message: Message<'static>, radius: u8) {
+        if self.answers.push_back((to, message, radius)).is_err() {
+            count(&mut self.shared.counters.unsent);
+        }
+    }
+}

@@ -1,0 +1,286 @@
+//! A client's requests on their way to the broker, one at a time and in order.
+
+use motenet_base::Instant;
+
+use super::link::Step;
+use super::session::Session;
+use super::{Counters, Packet, Reply, Request, Shared};
+use crate::store::{self, Entry, Header, Kind, Store};
+use crate::wire::{Filter, Message, MessageId, Publish, Qos, ReturnCode, Topic, TopicAck, TopicId};
+use crate::{count, duplicates, name, next_id};
+
+/// A request under which this many connections have broken is what the broker hangs up on.
+const MAX_BREAKS: u8 = 4;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Progress {
+    #[default]
+    Unsent,
+    Sent,
+    /// PUBREC has come.
+    ToRelease,
+    Released,
+    /// It went at QoS 0, and stays only while the caller borrows it.
+    Gone,
+}
+
+/// An entry of kind `WILL` is any message that no client waits for.
+#[derive(Debug, Default)]
+pub(super) struct Uplink<'a> {
+    pub(super) queue: Store<'a>,
+    progress: Progress,
+    /// The packet identifier of the first entry, once it has been sent.
+    id: Option<u16>,
+    breaks: u8,
+    last_id: u16,
+}
+
+impl Uplink<'_> {
+    pub(super) fn fresh_id(&mut self) -> u16 {
+        next_id(&mut self.last_id)
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.queue.clear();
+        self.start_next();
+    }
+
+    fn start_next(&mut self) {
+        (self.progress, self.id, self.breaks) = (Progress::Unsent, None, 0);
+    }
+
+    fn pop(&mut self) {
+        if let Some(Entry { place, .. }) = self.queue.first() {
+            self.queue.remove(place);
+        }
+        self.start_next();
+    }
+
+    fn tidy(&mut self) {
+        if self.progress == Progress::Gone {
+            self.pop();
+        }
+    }
+
+    /// Keeps an earlier session's messages for the broker, with nobody to tell of them.
+    pub(super) fn disown(&mut self) {
+        self.tidy();
+        self.start_next();
+        self.queue.revise(|Entry { header, .. }| {
+            let is_message = matches!(header.kind, Kind::PUBLISH | Kind::WILL);
+            is_message.then_some(Header { kind: Kind::WILL, ..header })
+        });
+    }
+
+    /// Queues a request, unless it repeats one that is still here.
+    fn push(&mut self, header: Header, name: &[u8], payload: &[u8]) -> Result<(), ReturnCode> {
+        self.tidy();
+        let is_same =
+            |it: &Entry<'_>| (it.header.id, it.name, it.payload) == (header.id, name, payload);
+        let is_answered = header.kind != Kind::PUBLISH || header.qos.is_acknowledged();
+        if is_answered && self.queue.find(header.kind, is_same).is_some() {
+            return Ok(());
+        }
+        if store::size(name, payload) > self.queue.capacity() {
+            return Err(ReturnCode::NOT_SUPPORTED);
+        }
+        self.queue.push(header, name, payload).map_err(|_| ReturnCode::CONGESTION)
+    }
+
+    /// A new connection is up, on which what has no answer goes again.
+    pub(super) fn rewind(&mut self, session_present: bool) {
+        self.tidy();
+        self.progress = match self.progress {
+            Progress::ToRelease | Progress::Released if session_present => Progress::ToRelease,
+            _ => Progress::Unsent,
+        };
+    }
+
+    pub(super) fn next_step(&mut self, counters: &mut Counters) -> Option<Step> {
+        self.tidy();
+        let Header { kind, qos, .. } = self.queue.first()?.header;
+        match (self.progress, self.id) {
+            (Progress::Unsent, _)
+                if matches!(kind, Kind::PUBLISH | Kind::WILL) && !qos.is_acknowledged() =>
+            {
+                self.progress = Progress::Gone;
+                count(&mut counters.published);
+                Some(Step::Uplink { id: 0, dup: false })
+            }
+            (Progress::Unsent, earlier) => {
+                let id = earlier.unwrap_or_else(|| self.fresh_id());
+                (self.progress, self.id) = (Progress::Sent, Some(id));
+                Some(Step::Uplink { id, dup: earlier.is_some() })
+            }
+            (Progress::ToRelease, Some(id)) => {
+                self.progress = Progress::Released;
+                Some(Step::Plain(Request::PubRel(id)))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn request(&self, id: u16, dup: bool) -> Option<Request<'_>> {
+        let Entry { header: Header { kind, qos, retain, .. }, name, payload, .. } =
+            self.queue.first()?;
+        let topic = name::text(name);
+        Some(match kind {
+            Kind::SUBSCRIBE => Request::Subscribe(id, topic, qos),
+            Kind::UNSUBSCRIBE => Request::Unsubscribe(id, topic),
+            _ => Request::Publish(Packet { id, dup, qos, retain, topic, payload }),
+        })
+    }
+}
+
+impl Session<'_> {
+    pub(super) fn handle_publish(
+        &mut self,
+        now: Instant,
+        publish: Publish<'_>,
+        shared: &mut Shared<'_>,
+    ) {
+        let Publish { dup, retain, topic, id, payload, .. } = publish;
+        let qos = if publish.qos.is_acknowledged() { publish.qos } else { Qos::AtMostOnce };
+        let outcome = match self.topics.name_of(&topic, shared) {
+            Some(name)
+                if qos == Qos::ExactlyOnce
+                    && self.duplicates.contains(
+                        now,
+                        id,
+                        duplicates::digest(name, payload),
+                        dup,
+                    ) =>
+            {
+                return self.answer(Message::PubRec(id), shared);
+            }
+            Some(name) => {
+                let header = Header { qos, retain, id, topic, ..Header::new(Kind::PUBLISH) };
+                self.uplink.push(header, name, payload)
+            }
+            None => Err(ReturnCode::INVALID_TOPIC_ID),
+        };
+        let Err(code) = outcome else { return };
+        if !qos.is_acknowledged() {
+            count(&mut shared.counters.dropped);
+        }
+        if publish.qos != Qos::Unconnected {
+            self.answer(Message::PubAck(TopicAck { topic_id: topic.id(), id, code }), shared);
+        }
+    }
+
+    pub(super) fn handle_subscribe(
+        &mut self,
+        id: MessageId,
+        filter: Filter<'_>,
+        qos: Qos,
+        shared: &mut Shared<'_>,
+    ) {
+        let outcome = shared.resolve(&filter).and_then(|(topic, name)| {
+            self.uplink.tidy();
+            if qos == Qos::Unconnected || store::size(name, &[]) > self.uplink.queue.capacity() {
+                return Err(ReturnCode::NOT_SUPPORTED);
+            } else if store::size(name, &[]) > self.uplink.queue.room() {
+                return Err(ReturnCode::CONGESTION);
+            }
+            let topic = self.topics.subscribe(topic, name, qos, &shared.config)?;
+            self.uplink.push(Header { qos, id, topic, ..Header::new(Kind::SUBSCRIBE) }, name, &[])
+        });
+        if let Err(code) = outcome {
+            let ack = TopicAck { topic_id: TopicId(0), id, code };
+            self.answer(Message::SubAck(Qos::AtMostOnce, ack), shared);
+        }
+    }
+
+    pub(super) fn handle_unsubscribe(
+        &mut self,
+        id: MessageId,
+        filter: Filter<'_>,
+        shared: &mut Shared<'_>,
+    ) {
+        let header = Header { id, ..Header::new(Kind::UNSUBSCRIBE) };
+        match shared.resolve(&filter).and_then(|(_, name)| self.uplink.push(header, name, &[])) {
+            // UNSUBACK has no return code, so a full queue leaves the client to try again.
+            Ok(()) | Err(ReturnCode::CONGESTION) => {}
+            Err(_) => self.answer(Message::UnsubAck(id), shared),
+        }
+    }
+
+    /// Takes what may be the broker's answer to the first request.
+    pub(super) fn handle_acknowledgement(
+        &mut self,
+        now: Instant,
+        reply: Reply<'_>,
+        shared: &mut Shared<'_>,
+    ) {
+        let (Some(first), Some(sent)) = (self.uplink.queue.first(), self.uplink.id) else { return };
+        let Header { kind, qos, id, topic, .. } = first.header;
+        let is_message = matches!(kind, Kind::PUBLISH | Kind::WILL);
+        let ack = TopicAck { topic_id: topic.id(), id, code: ReturnCode::ACCEPTED };
+        let answer = match (reply, kind) {
+            (Reply::PubAck(acked), _) if acked == sent && is_message && qos == Qos::AtLeastOnce => {
+                Message::PubAck(ack)
+            }
+            (Reply::PubRec(acked), _) if acked == sent && is_message && qos == Qos::ExactlyOnce => {
+                self.uplink.progress = Progress::ToRelease;
+                return;
+            }
+            // A broker may hold a message back until it is released, so PUBREC is not enough.
+            (Reply::PubComp(acked), _)
+                if acked == sent && self.uplink.progress == Progress::Released =>
+            {
+                if kind == Kind::PUBLISH {
+                    self.duplicates.insert(now, id, duplicates::digest(first.name, first.payload));
+                }
+                Message::PubRec(id)
+            }
+            (Reply::SubAck(acked, Some(granted)), Kind::SUBSCRIBE) if acked == sent => {
+                if let Topic::Normal(topic_id) = topic {
+                    self.topics.mark_known(topic_id, true);
+                }
+                let is_short = matches!(topic, Topic::Short(_));
+                let topic_id = if is_short { TopicId(0) } else { topic.id() };
+                Message::SubAck(granted, TopicAck { topic_id, ..ack })
+            }
+            (Reply::SubAck(acked, None), Kind::SUBSCRIBE) if acked == sent => {
+                return self.reject_first(shared);
+            }
+            (Reply::UnsubAck(acked), Kind::UNSUBSCRIBE) if acked == sent => {
+                self.topics.unsubscribe(first.name);
+                Message::UnsubAck(id)
+            }
+            _ => return,
+        };
+        self.uplink.pop();
+        if is_message {
+            count(&mut shared.counters.published);
+        }
+        if kind != Kind::WILL {
+            self.answer(answer, shared);
+        }
+    }
+
+    /// A connection that was up has broken.
+    pub(super) fn handle_break(&mut self, shared: &mut Shared<'_>) {
+        if self.uplink.progress == Progress::Sent {
+            self.uplink.breaks = self.uplink.breaks.saturating_add(1);
+            if self.uplink.breaks >= MAX_BREAKS {
+                self.reject_first(shared);
+            }
+        }
+    }
+
+    fn reject_first(&mut self, shared: &mut Shared<'_>) {
+        let Some(Entry { header, name, .. }) = self.uplink.queue.first() else { return };
+        let (id, code) = (header.id, ReturnCode::NOT_SUPPORTED);
+        let ack = TopicAck { topic_id: header.topic.id(), id, code };
+        match header.kind {
+            Kind::PUBLISH => self.answer(Message::PubAck(ack), shared),
+            Kind::SUBSCRIBE => {
+                self.topics.unsubscribe(name);
+                self.answer(Message::SubAck(Qos::AtMostOnce, ack), shared);
+            }
+            _ => count(&mut shared.counters.undeliverable),
+        }
+        self.uplink.pop();
+    }
+}
