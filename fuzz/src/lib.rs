@@ -6,6 +6,7 @@ pub mod fragments;
 pub mod frames;
 pub mod lowpan;
 pub mod packets;
+pub mod rpl;
 
 use arbitrary::{Result, Unstructured};
 use motenet_base::{Random, SeededRandom};

@@ -19,6 +19,9 @@ impl Decoder<'_> {
             Some(name) => record.describe(name),
             None => record.describe_more(format_args!(" type {}", message.kind)),
         }
+        if message.kind == motenet_rpl::wire::ICMPV6_TYPE {
+            super::rpl::message(record, message.code, message.body);
+        }
         if let (Icmpv6::ECHO_REQUEST | Icmpv6::ECHO_REPLY, &[a, b, c, d, ref data @ ..]) =
             (message.kind, message.body)
         {

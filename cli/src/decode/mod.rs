@@ -9,6 +9,7 @@ mod ip;
 mod lowpan;
 mod print;
 mod record;
+mod rpl;
 mod security;
 mod stream;
 mod udp;

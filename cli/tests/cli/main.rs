@@ -3,5 +3,6 @@
 
 mod captures;
 mod convert;
+mod rpl;
 mod support;
 mod wireshark;

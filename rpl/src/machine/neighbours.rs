@@ -114,12 +114,12 @@ impl NeighbourSlot {
         self.metric = value.and_then(|value| (!value.min(u16::MAX - 1)).try_into().ok());
     }
 
-    /// Moves the average towards one more result: quickly at first, and later by an eighth.
+    /// Moves the average towards one more result: by a quarter at first, a sixteenth later.
     pub(super) fn record(&mut self, acknowledged: bool, attempts: u8) {
         let attempts =
             if acknowledged { attempts.clamp(1, FAILURE_ATTEMPTS) } else { FAILURE_ATTEMPTS };
-        let (sample, shift) =
-            (u16::from(attempts) * ETX_ONE, if self.is_checked() { 3 } else { 2 });
+        let sample = u16::from(attempts) * ETX_ONE;
+        let shift = 2 + u8::from(self.is_checked()) + u8::from(self.checks >= 6 * ENOUGH_CHECKS);
         self.etx = self.etx - (self.etx >> shift) + (sample >> shift);
         self.checks = self.checks.saturating_add(1);
         self.failures = if acknowledged { 0 } else { self.failures.saturating_add(1) };

@@ -1,0 +1,10 @@
+//! Machines in virtual time: alone with a scripted peer, and together in a mesh.
+#![cfg(all(feature = "metrics", feature = "root", feature = "storing"))]
+
+mod captures;
+mod forming;
+mod mesh;
+mod peer;
+mod repair;
+mod rules;
+mod wire;

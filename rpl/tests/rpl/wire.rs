@@ -1,0 +1,48 @@
+//! The codec's edges.
+
+use motenet_rpl::Error;
+use motenet_rpl::wire::*;
+
+fn dao(options: &[u8]) -> Vec<u8> {
+    [&[0, 0, 0, 1], options].concat()
+}
+
+#[test]
+fn each_group_of_targets_takes_the_first_transit_after_it() {
+    let (target, transit) = (|id| [5, 3, 0, 8, id], |lifetime| [6, 4, 0, 0, 0, lifetime]);
+    let options: [&[u8]; _] = [
+        &transit(9),
+        &target(1),
+        &[0],
+        &target(2),
+        &transit(10),
+        &transit(11),
+        &target(3),
+        &transit(12),
+        &target(4),
+    ];
+    let body = dao(&options.concat());
+    let Ok(Message::Dao(dao)) = Message::parse(2, &body) else { panic!() };
+    let paths =
+        dao.paths().map(|(target, transit)| (target.address.octets()[0], transit.path_lifetime));
+    assert_eq!(paths.collect::<Vec<_>>(), [(1, 10), (2, 10), (3, 12)]);
+}
+
+#[test]
+fn a_prefix_must_fit_its_option_and_a_parent_must_be_whole() {
+    assert_eq!(Message::parse(2, &dao(&[5, 3, 0, 9, 1])), Err(Error::PrefixLength(9)));
+    assert_eq!(
+        Message::parse(2, &dao(&[&[5, 19, 0, 129][..], &[0; 17]].concat())),
+        Err(Error::PrefixLength(129))
+    );
+    assert_eq!(Message::parse(2, &dao(&[6, 5, 0, 0, 0, 0, 0])), Err(Error::Truncated));
+}
+
+#[test]
+fn unknown_codes_and_options_come_back_as_they_were() {
+    for (code, body) in [(2, dao(&[99, 2, 7, 8, 1, 1, 0])), (9, vec![1, 2, 3])] {
+        let mut out = [0xee; 20];
+        let len = Message::parse(code, &body).unwrap().emit(&mut out).unwrap();
+        assert_eq!(out[..len], body);
+    }
+}
