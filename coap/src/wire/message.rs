@@ -4,7 +4,7 @@ use core::fmt;
 
 use motenet_base::BufferFull;
 
-use super::option::read_head;
+use super::option::{read_head, read_uint};
 use super::{Code, ContentFormat, Header, Kind, MessageWriter, OptionNumber, Options, Tag};
 
 pub(super) const PAYLOAD_MARKER: u8 = 0xff;
@@ -56,6 +56,39 @@ impl<'a> Message<'a> {
         let (token, rest) = rest.split_at_checked(token_len).ok_or(Error::TruncatedHeader)?;
         let (options, payload) = split_options(rest)?;
         Ok(Self { fixed, token, options, payload })
+    }
+
+    /// [`Self::parse`] for the machines, which share one copy of it.
+    #[inline(never)]
+    pub(crate) fn parse_small(bytes: &'a [u8]) -> Result<Self, Error> {
+        Self::parse(bytes)
+    }
+
+    /// The message that was stored in the first `len` bytes of a slot's buffer.
+    pub(crate) fn stored(buffer: &'a [u8], len: usize) -> Option<Self> {
+        Self::parse_small(buffer.get(..len)?).ok()
+    }
+
+    pub(crate) const fn with_payload(self, payload: &'a [u8]) -> Self {
+        Self { payload, ..self }
+    }
+
+    /// The length of the datagram.
+    pub(crate) fn len(&self) -> usize {
+        let marker = usize::from(!self.payload.is_empty());
+        4 + self.token.len() + self.options.len() + marker + self.payload.len()
+    }
+
+    /// The first critical option that is not `known`, or that breaks its own definition.
+    pub(crate) fn unusable_option(
+        &self,
+        known: impl Fn(OptionNumber) -> bool,
+    ) -> Option<OptionNumber> {
+        let mut previous = None;
+        self.options().find_map(|(number, value)| {
+            let broken = number.allows(value.len(), previous.replace(number) == Some(number));
+            (number.is_critical() && (broken == Some(false) || !known(number))).then_some(number)
+        })
     }
 
     /// Writes the message, and gives its length.
@@ -110,7 +143,7 @@ impl<'a> Message<'a> {
     /// The value of each option of this number.
     pub fn values(&self, wanted: OptionNumber) -> impl Iterator<Item = &'a [u8]> + Clone + use<'a> {
         let mut options = self.options();
-        core::iter::from_fn(move || next_value(&mut options, wanted))
+        core::iter::from_fn(move || options.next_of(wanted))
     }
 
     /// The first value of an option. One of a length that its definition forbids counts as absent
@@ -121,8 +154,7 @@ impl<'a> Message<'a> {
 
     /// [`Self::option`] as a number.
     pub fn uint(&self, number: OptionNumber) -> Option<u32> {
-        let value = self.option(number).filter(|value| value.len() <= 4)?;
-        Some(value.iter().fold(0, |sum, &byte| sum << 8 | u32::from(byte)))
+        self.option(number).filter(|value| value.len() <= 4).map(read_uint)
     }
 
     /// [`Self::option`] as text.
@@ -185,11 +217,6 @@ impl<'a> Message<'a> {
         }
         Some(path)
     }
-}
-
-#[inline(never)]
-fn next_value<'a>(options: &mut Options<'a>, wanted: OptionNumber) -> Option<&'a [u8]> {
-    options.find(|(number, _)| *number == wanted).map(|(_, value)| value)
 }
 
 /// Checks the options at the start of `bytes`, and gives them and the payload.

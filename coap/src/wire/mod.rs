@@ -30,9 +30,11 @@ pub use code::Code;
 pub use content_format::ContentFormat;
 pub use header::{Header, Kind, Tag};
 pub use message::{Error, Message};
+pub(crate) use option::read_uint;
 pub use option::{OptionFormat, OptionNumber, Options};
 pub use uri::{Host, RequestUri, Uri, UriError};
 pub use writer::MessageWriter;
+pub(crate) use writer::attach_payload;
 
 /// The UDP port of the `coap` scheme.
 pub const PORT: u16 = 5683;

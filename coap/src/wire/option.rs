@@ -133,6 +133,18 @@ impl<'a> Iterator for Options<'a> {
     }
 }
 
+impl<'a> Options<'a> {
+    /// The next value of an option of this number.
+    #[inline(never)]
+    pub(crate) fn next_of(&mut self, wanted: OptionNumber) -> Option<&'a [u8]> {
+        self.find(|(number, _)| *number == wanted).map(|(_, value)| value)
+    }
+}
+
+pub(crate) fn read_uint(value: &[u8]) -> u32 {
+    value.iter().fold(0, |sum, &byte| sum << 8 | u32::from(byte))
+}
+
 /// An option's delta and length, from its first byte and the extensions at the front of `rest`.
 #[inline(always)]
 pub(super) fn read_head(first: u8, rest: &mut &[u8]) -> Result<(usize, usize), Error> {

@@ -75,6 +75,11 @@ impl<'a> MessageWriter<'a> {
         options_of(self.buffer, self.len)
     }
 
+    /// The length of the header and the options.
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+
     /// The longest payload that would fit now.
     pub fn room(&self) -> usize {
         self.buffer.len().saturating_sub(self.len + 1)
@@ -141,4 +146,22 @@ fn insert(
         cells.get(at..at + len)?.iter().zip(head).for_each(|(to, byte)| to.set(byte));
     }
     Some((end, total))
+}
+
+/// Makes a payload of the `len` bytes that lie at `from`, past the options that end at `end`. Gives
+/// the message's length.
+pub(crate) fn attach_payload(
+    buffer: &mut [u8],
+    end: usize,
+    from: usize,
+    len: usize,
+) -> Option<usize> {
+    let cells = Cell::from_mut(buffer).as_slice_of_cells();
+    if len == 0 {
+        return Some(end);
+    }
+    let (marker, to) = cells.get(end..)?.split_first().filter(|_| end < from)?;
+    marker.set(PAYLOAD_MARKER);
+    to.iter().zip(cells.get(from..from + len)?).for_each(|(to, from)| to.set(from.get()));
+    Some(end + 1 + len)
 }

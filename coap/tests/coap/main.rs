@@ -1,3 +1,7 @@
 //! The codec against the standards' examples, and the machines against each other in virtual time.
 
+mod client;
+mod message_layer;
+mod server;
+mod support;
 mod wire;

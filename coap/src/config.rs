@@ -1,0 +1,60 @@
+//! An endpoint's settings.
+
+use motenet_base::{Duration, InvalidSetting};
+
+use crate::wire::BlockSize;
+
+/// An endpoint's settings. The defaults are those of RFC 7252 section 4.8.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// The first wait for an acknowledgement is from one to one and a half times this. 2 s.
+    pub ack_timeout: Duration,
+    /// How often a confirmable message is sent again. 4.
+    pub max_retransmit: u8,
+    /// How many messages may await one peer's answer at once (NSTART). 1.
+    pub max_outstanding: u8,
+    /// The answer to a multicast request leaves at a random moment within this. 5 s.
+    pub leisure: Duration,
+    /// How long a client waits for each response, and a server keeps a deferred request. 120 s.
+    pub response_timeout: Duration,
+    /// The largest block. It is also at most an exchange's buffer less 64 bytes. 1,024 bytes.
+    pub block_size: BlockSize,
+    /// Whether a peer gets only short responses until it has echoed a value (RFC 9175). Yes.
+    pub limit_amplification: bool,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            ack_timeout: Duration::from_secs(2),
+            max_retransmit: 4,
+            max_outstanding: 1,
+            leisure: Duration::from_secs(5),
+            response_timeout: Duration::from_secs(120),
+            block_size: BlockSize::MAX,
+            limit_amplification: true,
+        }
+    }
+}
+
+impl Config {
+    /// Checks that every setting is in its range.
+    #[inline]
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        let check = InvalidSetting::check;
+        check("ack_timeout in µs", self.ack_timeout.as_micros(), 1_000..=600_000_000)?;
+        check("max_retransmit", self.max_retransmit.into(), 0..=20)?;
+        check("max_outstanding", self.max_outstanding.into(), 1..=32)?;
+        check("leisure in µs", self.leisure.as_micros(), 0..=200_000_000)?;
+        check("response_timeout in µs", self.response_timeout.as_micros(), 1_000..=86_400_000_000)
+    }
+
+    /// For how long a copy of a message may still arrive (EXCHANGE_LIFETIME). 247 s by default.
+    pub fn exchange_lifetime(&self) -> Duration {
+        let timeout = self.ack_timeout.as_micros();
+        let span = timeout.wrapping_shl(self.max_retransmit.into()).wrapping_sub(timeout);
+        Duration::from_micros(span.wrapping_add(span / 2).wrapping_add(timeout))
+            + Duration::from_secs(200)
+    }
+}

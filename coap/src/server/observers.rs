@@ -1,0 +1,262 @@
+//! Requests that are kept to be answered later: observations (RFC 7641) and deferred requests.
+
+use core::net::SocketAddr;
+
+use motenet_base::{Duration, Instant};
+
+use super::answer::{Answer, Question};
+use super::{Handler, Request};
+use crate::messenger::{Messages, NOBODY};
+use crate::protection::Binding;
+use crate::role::{Fate, Incoming};
+use crate::wire::{Code, Header, Kind, Message, OptionNumber};
+use crate::{Slot, Table};
+
+/// A notification may go unconfirmed only this long after the one before: no faster than RFC 7641
+/// section 4.5.1 allows, and so that one a day is confirmable.
+const UNCONFIRMED_GAPS: core::ops::Range<Duration> =
+    Duration::from_secs(3)..Duration::from_secs(4 * 3600);
+const UNCONFIRMED_IN_A_ROW: u8 = 4;
+
+/// An observer, or a request that awaits its separate response.
+///
+/// Its buffer holds the request's header, token and options, and a FETCH's payload.
+#[derive(Clone, Copy, Debug)]
+pub struct Observer {
+    peer: SocketAddr,
+    binding: Binding,
+    state: State,
+    len: u16,
+    topic: u16,
+    /// The latest message that was sent to it.
+    last: Option<u16>,
+    in_flight: bool,
+    changed: bool,
+    verified: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum State {
+    Free,
+    Deferred { expires: Instant },
+    Observing { notified: Instant, unconfirmed: u8 },
+}
+
+impl Slot for Observer {
+    const EMPTY: Self = Self {
+        peer: NOBODY,
+        binding: Binding::CLEAR,
+        state: State::Free,
+        len: 0,
+        topic: 0,
+        last: None,
+        in_flight: false,
+        changed: false,
+        verified: false,
+    };
+}
+
+impl Observer {
+    fn is_free(&self) -> bool {
+        matches!(self.state, State::Free)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Observers<'a> {
+    table: Table<'a, Observer>,
+    /// The next Observe value.
+    pub(super) number: u32,
+    /// Who is served first next, so that a busy resource does not starve a peer's other ones.
+    turn: usize,
+}
+
+impl<'a> Observers<'a> {
+    pub(super) fn new(table: Table<'a, Observer>) -> Self {
+        Self { table, number: 1, turn: 0 }
+    }
+
+    pub(crate) fn notify(&mut self, topic: u16) {
+        self.table
+            .slots
+            .iter_mut()
+            .for_each(|observer| observer.changed |= observer.topic == topic);
+    }
+
+    pub(crate) fn count(&self, topic: u16) -> usize {
+        self.table.slots.iter().filter(|o| o.topic == topic && !o.is_free()).count()
+    }
+
+    /// Ends the observation that a request renews or cancels. Then copies the request into a free
+    /// slot, in case it is to be kept, and gives that slot.
+    pub(super) fn prepare(&mut self, incoming: &Incoming<'_>) -> Option<usize> {
+        let Incoming { peer, mut message, binding, multicast } = *incoming;
+        let replaces = message.option(OptionNumber::OBSERVE).is_some();
+        let mut free = None;
+        for index in 0..self.table.slots.len() {
+            let (observer, buffer) = self.table.get_mut(index)?;
+            if replaces
+                && observer.peer == peer
+                && observer.binding.context == binding.context
+                && Message::stored(buffer, observer.len.into())
+                    .is_some_and(|m| m.token() == message.token())
+            {
+                observer.state = State::Free;
+            }
+            if observer.is_free() {
+                free = Some(index);
+            }
+        }
+        let (observer, buffer) = self.table.get_mut(free.filter(|_| !multicast)?)?;
+        if message.code() != Code::FETCH {
+            message = message.with_payload(&[]);
+        }
+        let len = message.emit(buffer).ok()?.try_into().ok()?;
+        *observer = Observer { peer, len, ..Observer::EMPTY };
+        free
+    }
+
+    /// Keeps or frees a slot, as the handler's answer says. `sent` is that answer's header.
+    pub(super) fn commit(
+        &mut self,
+        index: usize,
+        messages: &Messages<'_, '_>,
+        answer: &Answer,
+        binding: Binding,
+        verified: bool,
+        sent: Header,
+    ) {
+        let Some(observer) = self.table.slots.get_mut(index) else { return };
+        observer.state = match observer.state {
+            State::Free if answer.deferred => {
+                State::Deferred { expires: messages.now + messages.config.response_timeout }
+            }
+            state if answer.deferred => state,
+            _ if !answer.observing => State::Free,
+            state => {
+                self.number = (self.number + 1) & 0xff_ffff;
+                let unconfirmed = match (sent.kind, state) {
+                    (Kind::NonConfirmable, State::Observing { unconfirmed, .. }) => unconfirmed + 1,
+                    _ => 0,
+                };
+                State::Observing { notified: messages.now, unconfirmed }
+            }
+        };
+        (observer.binding, observer.verified, observer.changed) = (binding, verified, false);
+        observer.topic = answer.topic.unwrap_or(0);
+        observer.in_flight = answer.len > 0 && sent.kind == Kind::Confirmable;
+        if answer.len > 0 && sent.kind != Kind::Acknowledgement {
+            observer.last = Some(sent.id);
+        }
+    }
+
+    pub(super) fn handle_fate(&mut self, peer: &SocketAddr, id: u16, fate: Fate) {
+        for observer in
+            self.table.slots.iter_mut().filter(|o| o.last == Some(id) && o.peer == *peer)
+        {
+            match fate {
+                Fate::Acknowledged => (observer.in_flight, observer.verified) = (false, true),
+                Fate::Reset | Fate::Unacknowledged => observer.state = State::Free,
+            }
+        }
+    }
+
+    pub(super) fn advance(&mut self, messages: &mut Messages<'_, '_>, handler: &mut dyn Handler) {
+        let count = self.table.slots.len();
+        let mut index = self.turn;
+        for _ in 0..count {
+            index = if index + 1 < count { index + 1 } else { 0 };
+            if self.resume(index, messages, handler).is_some() {
+                self.turn = index;
+            }
+        }
+    }
+
+    /// Runs the handler for a kept request, if it has news and they may be sent now.
+    fn resume(
+        &mut self,
+        index: usize,
+        messages: &mut Messages<'_, '_>,
+        handler: &mut dyn Handler,
+    ) -> Option<()> {
+        let now = messages.now;
+        let (observer, buffer) = self.table.get_mut(index)?;
+        if matches!(observer.state, State::Deferred { expires } if expires <= now) {
+            observer.state = State::Free;
+        }
+        if observer.is_free() || !observer.changed {
+            return None;
+        }
+        let Observer { peer, mut binding, verified, .. } = *observer;
+        let message = Message::stored(buffer, observer.len.into())?;
+        let kind = match observer.state {
+            State::Observing { notified, unconfirmed }
+                if observer.in_flight
+                    || !verified
+                    || unconfirmed >= UNCONFIRMED_IN_A_ROW
+                    || !UNCONFIRMED_GAPS.contains(&(now - notified)) =>
+            {
+                Kind::Confirmable
+            }
+            _ => message.kind(),
+        };
+        let (exchange, id) = match observer.last {
+            Some(id) if observer.in_flight && messages.protection.is_ready(&binding) => {
+                messages.reopen(&peer, id)?
+            }
+            _ if !observer.in_flight && messages.may_send(&peer, &binding) => {
+                messages.open_message(&peer, kind)?
+            }
+            _ => return None,
+        };
+        let header = Header { kind, id, ..message.header() };
+        let incoming = &Incoming { peer, message, binding, multicast: false };
+        let request = Request { incoming, now, fresh: false, resumed: Some(observer.topic) };
+        let observe = request.wants_to_observe().then_some(self.number);
+        let question = Question { request, verdict: Ok(()), verified, observe, may_defer: true };
+        let mut answer = question.answer(messages, handler, exchange, &header, &binding);
+        if answer.len == 0 || !messages.send(exchange, answer.len, &mut binding, Duration::ZERO) {
+            messages.close(&peer, id);
+            answer.len = 0;
+        }
+        self.commit(index, messages, &answer, binding, verified, header);
+        Some(())
+    }
+
+    pub(super) fn deadline(&self) -> Instant {
+        self.table.slots.iter().fold(Instant::MAX, |deadline, observer| match observer.state {
+            State::Deferred { expires } => deadline.min(expires),
+            _ => deadline,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use motenet_base::SeededRandom;
+
+    use super::*;
+    use crate::server::{Resource, Resources};
+    use crate::{Config, Endpoint, Storage};
+
+    #[test]
+    fn the_observe_value_wraps_after_24_bits() {
+        const LIST: &[Resource<()>] = &[Resource::new("").observable().get(|_, _, _| Ok(()))];
+        let (mut exchanges, mut observers) =
+            (Storage::<_, 2, 128>::new(), Storage::<_, 1, 16>::new());
+        let endpoint = Endpoint::new(Config::default(), &mut exchanges, &mut SeededRandom::new(1));
+        let mut server =
+            endpoint.unwrap().with_server(Resources::new((), LIST), &mut observers, &mut []);
+        server.server.tables.observers.number = 0xff_ffff;
+        server.handle_input(Instant::ZERO, NOBODY, b"\x40\x01\0\0\x60").unwrap();
+        for expected in [0xff_ffff, 0] {
+            let mut out = [0; 128];
+            let len = server.poll_transmit(Instant::ZERO, &mut out).unwrap().len;
+            assert_eq!(
+                Message::parse(&out[..len]).unwrap().uint(OptionNumber::OBSERVE),
+                Some(expected)
+            );
+            server.notify("");
+        }
+    }
+}
