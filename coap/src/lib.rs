@@ -42,7 +42,11 @@ pub mod client;
 mod config;
 mod endpoint;
 mod messenger;
+#[cfg(feature = "oscore")]
+pub mod oscore;
 mod protection;
+#[cfg(feature = "proxy")]
+pub mod proxy;
 mod role;
 mod secret;
 pub mod server;

@@ -25,6 +25,11 @@ impl Binding {
 
 /// What is done to each message before it is kept for sending. `()` does nothing.
 pub trait Protection {
+    /// Whether the binding's security context exists.
+    fn knows(&self, binding: &Binding) -> bool {
+        binding.context == 0
+    }
+
     /// The most bytes that [`Self::protect`] adds.
     fn overhead(&self, _binding: &Binding) -> usize {
         0

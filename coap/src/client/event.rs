@@ -109,7 +109,7 @@ pub enum Error {
     Full,
     /// The options and the body do not fit in a slot, or leave no room for a block.
     TooLarge,
-    /// The code is no method, or the request cannot be observed or multicast.
+    /// The code is no method, or the request cannot be observed, multicast or protected as asked.
     Unsuitable,
     /// The request is over, or does not want a body now.
     NotWanted,
@@ -144,7 +144,9 @@ impl fmt::Display for Error {
         f.write_str(match self {
             Self::Full => "every slot has a request under way",
             Self::TooLarge => "the request's options or body are too large",
-            Self::Unsuitable => "this kind of request cannot be made, observed or multicast",
+            Self::Unsuitable => {
+                "this kind of request cannot be made, observed, multicast or protected"
+            }
             Self::NotWanted => "the request is over, or wants no body now",
             Self::ShortBody => "a part of the body that is not its last is too short",
         })

@@ -23,7 +23,7 @@ pub(crate) use self::request::is_per_hop;
 use crate::messenger::Messages;
 use crate::protection::{Binding, Protection};
 use crate::role::{Fate, Incoming, Role, Unwanted};
-use crate::wire::{BlockSize, Code, Message};
+use crate::wire::{BlockSize, Code, Message, OptionNumber};
 use crate::{Endpoint, Slot, Table};
 
 /// What a message of a request may have beyond its template and its block: token, Observe, Block1,
@@ -77,12 +77,21 @@ impl<S, P: Protection> Endpoint<'_, S, Client<'_>, P> {
 
     /// Tells the server to end an observation. Its answer is the request's last response.
     pub fn stop_observing(&mut self, now: Instant, request: RequestId) {
+        self.change_observation(now, request, Phase::Cancelling);
+    }
+
+    /// Registers an observation again, which also fetches the current state.
+    pub fn renew_observation(&mut self, now: Instant, request: RequestId) {
+        self.change_observation(now, request, Phase::Registering);
+    }
+
+    fn change_observation(&mut self, now: Instant, request: RequestId, phase: Phase) {
         (self.stirred, self.messenger.now) = (true, now);
         if let Some((pending, _)) = self.client.find(request)
             && pending.is_live()
             && matches!(pending.observation.phase, Phase::Registering | Phase::Registered)
         {
-            pending.change_observation(Phase::Cancelling, &mut self.messenger);
+            pending.change_observation(phase, &mut self.messenger);
         }
     }
 
@@ -134,6 +143,8 @@ impl<'a> Client<'a> {
             index.and_then(|index| self.table.get_mut(index)).ok_or(Error::Full)?;
         let template_len = request.write_template(buffer).ok().and_then(|len| len.try_into().ok());
         let template_len: u16 = template_len.ok_or(Error::TooLarge)?;
+        let template = Message::stored(buffer, template_len.into());
+        let has_proxy_uri = template.is_some_and(|t| t.option(OptionNumber::PROXY_URI).is_some());
         let binding = Binding { context: request.context, ..Binding::CLEAR };
         let mut pending = Pending { peer, method, template_len, binding, ..Pending::EMPTY };
 
@@ -161,6 +172,8 @@ impl<'a> Client<'a> {
         let (in_blocks, complete) = (upload.in_blocks(), upload.complete);
         let is_ping = method == Code::EMPTY && template_len == 4 && complete && upload.end == 0;
         if !(method.is_request() || is_ping && request.confirmable && request.context == 0)
+            || !messages.protection.knows(&binding)
+            || request.context != 0 && has_proxy_uri
             || observe && (!method.is_safe() || in_blocks)
             || pending.is_multicast() && (observe || in_blocks || request.context != 0)
         {

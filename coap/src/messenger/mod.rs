@@ -44,6 +44,8 @@ pub struct Counters {
     pub refused_requests: u32,
     /// Registrations that got a plain response because the observers' table was full.
     pub refused_observers: u32,
+    /// Protected messages that were forged, replayed or under an unknown key.
+    pub unauthentic: u32,
     /// Messages that were never sent, for want of room or of an OSCORE sequence number.
     pub dropped: u32,
 }

@@ -91,7 +91,7 @@ impl Request<'_> {
         Block::from_value(self.uint(number)?)
     }
 
-    pub(super) fn response_offset(&self) -> u32 {
+    pub(crate) fn response_offset(&self) -> u32 {
         self.block(OptionNumber::BLOCK2).map_or(0, Block::offset)
     }
 

@@ -39,15 +39,20 @@ impl ContentFormat {
 
     /// The format of a media type, in any case. A character set other than UTF-8 or ASCII has none.
     pub fn from_media_type(text: &str) -> Option<Self> {
-        let mut parts = text.split(';').map(str::trim);
-        let essence = parts.next()?;
-        let mut charsets = (parts.filter_map(|parameter| parameter.split_once('=')))
-            .filter(|(name, _)| name.eq_ignore_ascii_case("charset"))
-            .map(|(_, value)| value.trim_matches('"'));
-        let is_utf8 = |set: &str| ["utf-8", "us-ascii"].iter().any(|s| s.eq_ignore_ascii_case(set));
+        let essence = text.split(';').next()?.trim();
         let is_named =
             |name: &str| name.split(';').take(1).any(|n| n.eq_ignore_ascii_case(essence));
         let (format, _) = Self::NAMED.iter().find(|(_, name)| is_named(name))?;
-        charsets.all(is_utf8).then_some(*format)
+        Self::has_utf8_charset(text).then_some(*format)
+    }
+
+    /// Whether a media type names no character set, or one that UTF-8 includes.
+    pub(crate) fn has_utf8_charset(text: &str) -> bool {
+        let is_utf8 = |set: &str| ["utf-8", "us-ascii"].iter().any(|s| s.eq_ignore_ascii_case(set));
+        (text.split(';').filter_map(|parameter| parameter.trim().split_once('='))).all(
+            |(name, value)| {
+                !name.eq_ignore_ascii_case("charset") || is_utf8(value.trim_matches('"'))
+            },
+        )
     }
 }

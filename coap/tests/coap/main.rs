@@ -2,6 +2,8 @@
 
 mod client;
 mod message_layer;
+mod oscore;
+mod proxy;
 mod server;
 mod support;
 mod wire;

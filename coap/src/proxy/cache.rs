@@ -1,0 +1,201 @@
+//! Finds or makes the entry for a request, and answers CoAP clients from it.
+
+use core::net::SocketAddr;
+
+use motenet_base::{Duration, Instant};
+
+use super::entry::{Entry, Outcome, State};
+use super::policy::{MAX_KEY, Policy};
+use crate::server::{Handler, Request, Response};
+use crate::wire::{Code, Message, OptionNumber};
+use crate::{Slot, Table};
+
+/// How long the next block of a request's body is waited for.
+const COLLECT_TIMEOUT: Duration = Duration::from_secs(120);
+
+#[derive(Debug)]
+pub(super) struct Cache<'a> {
+    pub(super) entries: Table<'a, Entry>,
+    pub(super) policy: Policy<'a>,
+    /// The latest version that was given to an entry.
+    pub(super) version: u32,
+}
+
+/// A request as it is handed on.
+pub(super) struct Key<'k> {
+    pub(super) server: SocketAddr,
+    pub(super) head: &'k [u8],
+    pub(super) body: &'k [u8],
+    pub(super) safe: bool,
+}
+
+impl Cache<'_> {
+    /// The latest entry with this key, among those that `wanted` takes.
+    fn find(&self, key: &Key<'_>, wanted: impl Fn(&Entry, &[u8]) -> bool) -> Option<usize> {
+        let entries = (0..).map_while(|index| Some((index, self.entries.get(index)?)));
+        let found = entries.filter(|(_, (entry, buffer))| {
+            let body = buffer.get(entry.ends[0]..entry.ends[1]).unwrap_or_default();
+            entry.server == key.server
+                && buffer.get(..entry.ends[0]) == Some(key.head)
+                && wanted(entry, body)
+        });
+        found.max_by_key(|(_, (entry, _))| (entry.used, entry.version)).map(|(index, _)| index)
+    }
+
+    /// Takes the place of the entry that has been idle longest.
+    fn create(
+        &mut self,
+        key: &Key<'_>,
+        owner: Option<SocketAddr>,
+        now: Instant,
+    ) -> Result<usize, Code> {
+        if key.head.len() + key.body.len() > self.entries.stride() {
+            return Err(Code::REQUEST_ENTITY_TOO_LARGE);
+        }
+        let idle = self.entries.slots.iter().enumerate().filter(|(_, entry)| entry.is_idle(now));
+        let oldest = idle.min_by_key(|(_, entry)| (entry.state != State::Free, entry.used));
+        let index = oldest.ok_or(Code::SERVICE_UNAVAILABLE)?.0;
+        let (entry, buffer) = self.entries.get_mut(index).ok_or(Code::SERVICE_UNAVAILABLE)?;
+        *entry =
+            Entry { state: State::Queued, server: key.server, owner, used: now, ..Entry::EMPTY };
+        entry.append(buffer, 0, key.head)?;
+        entry.append(buffer, 1, key.body)?;
+        Ok(index)
+    }
+
+    /// The entry that will answer a request. Safe requests share one, which is fetched again if it
+    /// is stale, or is not observed and should be.
+    pub(super) fn open(
+        &mut self,
+        key: &Key<'_>,
+        owner: Option<SocketAddr>,
+        observe: bool,
+        now: Instant,
+    ) -> Result<usize, Code> {
+        let shared = key.safe && !key.server.ip().is_multicast();
+        let found = self.find(key, |entry, body| {
+            shared && entry.state != State::Collecting && body == key.body
+        });
+        let index = found.map_or_else(|| self.create(key, owner, now), Ok)?;
+        let (entry, buffer) = self.entries.get_mut(index).ok_or(Code::SERVICE_UNAVAILABLE)?;
+        let is_content = entry.response(buffer).is_some_and(|kept| kept.code() == Code::CONTENT);
+        let is_current = entry.state == State::Fetching
+            || entry.state == State::Ready && is_content && entry.expires > now;
+        let observe = observe && shared;
+        if !is_current || entry.overtaken || observe && !entry.registered {
+            entry.state = State::Queued;
+        }
+        (entry.observed, entry.used) = (entry.observed || observe, now);
+        Ok(index)
+    }
+
+    /// Makes stale what is kept of the resource that an entry's request has changed.
+    pub(super) fn invalidate(&mut self, changer: usize) -> Option<()> {
+        for index in 0..self.entries.slots.len() {
+            let ((change, changed), (entry, buffer)) =
+                (self.entries.get(changer)?, self.entries.get(index)?);
+            let paths = entry.request(buffer).zip(change.request(changed));
+            let same = paths.is_some_and(|(a, b)| a.code().is_safe() && a.path().eq(b.path()));
+            if same && entry.server == change.server {
+                self.entries.slots.get_mut(index)?.overtaken = true;
+            }
+        }
+        Some(())
+    }
+
+    /// The entry for a CoAP client's request, which may be one block of many.
+    fn entry_for(&mut self, request: &Request<'_>) -> Result<usize, Code> {
+        let (mut room, now, owner) = ([0; MAX_KEY], request.now(), Some(request.peer()));
+        let (server, head) = self.policy.route(request, &mut room)?;
+        let key = Key { server, head, body: request.payload(), safe: request.code().is_safe() };
+        if server.ip().is_multicast() || request.is_multicast() {
+            return Err(Code::PROXYING_NOT_SUPPORTED);
+        }
+        // The later blocks of a response come from the same copy, however stale.
+        if request.response_offset() > 0 {
+            let is_it = |entry: &Entry, body: &[u8]| {
+                let is_ours = if key.safe && !key.body.is_empty() {
+                    body == key.body
+                } else {
+                    key.safe || entry.owner == owner
+                };
+                is_ours && matches!(entry.state, State::Ready | State::Fetching)
+            };
+            match self.find(&key, is_it) {
+                Some(index) => return Ok(index),
+                None if !key.safe => return Err(Code::REQUEST_ENTITY_INCOMPLETE),
+                None => {}
+            }
+        }
+        if request.offset() == 0 && !request.more() {
+            return self.open(&key, owner, request.wants_to_observe(), now);
+        }
+        let collecting =
+            self.find(&key, |entry, _| entry.state == State::Collecting && entry.owner == owner);
+        let index = match collecting {
+            None if request.offset() > 0 => return Err(Code::REQUEST_ENTITY_INCOMPLETE),
+            None => self.create(&key, owner, now)?,
+            Some(index) => index,
+        };
+        let (entry, buffer) = self.entries.get_mut(index).ok_or(Code::SERVICE_UNAVAILABLE)?;
+        entry.ends[1] = entry.ends[0] + request.offset();
+        if entry.append(buffer, 1, request.payload()).is_err() {
+            *entry = Entry::EMPTY;
+            return Err(Code::REQUEST_ENTITY_TOO_LARGE);
+        }
+        entry.state = if request.more() { State::Collecting } else { State::Queued };
+        (entry.expires, entry.used) = (now + COLLECT_TIMEOUT, now);
+        Ok(index)
+    }
+}
+
+impl Handler for Cache<'_> {
+    fn handle(&mut self, request: &Request<'_>, response: &mut Response<'_>) -> Result<(), Code> {
+        let index =
+            request.resumed().map_or_else(|| self.entry_for(request), |topic| Ok(topic.into()))?;
+        let (entry, buffer) = self.entries.get_mut(index).ok_or(Code::INTERNAL_SERVER_ERROR)?;
+        response.set_topic(index as u16);
+        match entry.outcome(buffer, request.now()) {
+            None if entry.state == State::Collecting => {}
+            None => {
+                let deferred = response.defer();
+                // A client that is told 5.03 must be able to rely on nothing having happened.
+                if deferred.is_err() && !request.code().is_safe() {
+                    *entry = Entry::EMPTY;
+                }
+                deferred?;
+                entry.watched = true;
+            }
+            Some(Outcome::Reply(reply)) => {
+                response.set_code(reply.code()).write(reply.payload());
+                for (number, value) in
+                    reply.options().filter(|(number, _)| *number != OptionNumber::MAX_AGE)
+                {
+                    response.option(number, value);
+                }
+                if reply.code() == Code::CONTENT || reply.option(OptionNumber::MAX_AGE).is_some() {
+                    response.max_age(reply.max_age());
+                }
+                if needs_own_tag(&reply) {
+                    response.etag(entry.version.into());
+                }
+                if reply.is_live() {
+                    response.observable();
+                    entry.watched = true;
+                }
+            }
+            Some(Outcome::Failed(code)) => return Err(code),
+            Some(Outcome::Answers(_)) => return Err(Code::PROXYING_NOT_SUPPORTED),
+        }
+        Ok(())
+    }
+
+    fn understands(&self, _: &Request<'_>, _: OptionNumber) -> bool {
+        true
+    }
+}
+
+/// Whether a client could otherwise join blocks of two versions without noticing.
+fn needs_own_tag(reply: &Message<'_>) -> bool {
+    reply.code() == Code::CONTENT && reply.etag().is_none() && reply.payload().len() > 64
+}
