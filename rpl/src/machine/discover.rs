@@ -86,8 +86,8 @@ impl Rpl<'_> {
         }
         let from_parent = self.parent_id() == Some(from);
         let relation = self.relate(dio, &offer, from_parent);
-        let wanted =
-            relation != Relation::Same && self.wants_to_move(now, from, dio, &offer, &relation);
+        let wanted = relation != Relation::Same
+            && self.wants_to_move(now, from, multicast, dio, &offer, &relation);
         let mut moved = false;
         if wanted {
             let known = self.dodag.as_ref().filter(|_| relation == Relation::Later);
@@ -139,6 +139,7 @@ impl Rpl<'_> {
         &mut self,
         now: Instant,
         from: Id,
+        multicast: bool,
         dio: &Dio<'_>,
         offer: &Offer,
         relation: &Relation,
@@ -168,7 +169,7 @@ impl Rpl<'_> {
         let Some(index) = self.admit(from, Rank(0)) else { return false };
         let Some(neighbour) = self.neighbours.get(index) else { return false };
         let (good, checked) = (neighbour.seems_good(), neighbour.is_checked());
-        if foreign && (!checked || !good && neighbour.failures == 0) {
+        if foreign && (!checked || !good && multicast) {
             self.probe_soon(now, index);
         }
         good && (checked || !foreign)

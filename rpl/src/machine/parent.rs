@@ -2,7 +2,7 @@
 
 use core::net::Ipv6Addr;
 
-use motenet_base::Instant;
+use motenet_base::{Duration, Instant};
 
 use super::advertise::Exchange;
 use super::events::{News, count};
@@ -144,9 +144,7 @@ impl<'a> Rpl<'a> {
             }
             (Some(choice), _) | (None, Some((choice, _))) => choice,
             (None, None) if self.is_joined() => return self.detach(now),
-            (None, None) => {
-                return self.set_timer(Timer::Solicit, now, self.config.solicit_interval);
-            }
+            (None, None) => return self.wait_for_parent(now, self.config.solicit_interval),
         };
         self.set_rank(chosen.rank);
         self.position.recent = self.position.recent.min(chosen.rank);
@@ -212,8 +210,14 @@ impl<'a> Rpl<'a> {
         count(&mut self.counters.local_repairs);
         self.poison(now);
         self.drop_position();
-        self.set_timer(Timer::Solicit, now, halved(self.config.repair_delay, 1));
-        self.set_timer(Timer::Forget, now, self.config.repair_delay * 16);
+        self.wait_for_parent(now, halved(self.config.repair_delay, 1));
+    }
+
+    fn wait_for_parent(&mut self, now: Instant, before_asking: Duration) {
+        if self.dodag.is_some() {
+            self.set_timer(Timer::Solicit, now, before_asking);
+            self.timers.set(Timer::Forget, now + self.config.repair_delay * 12);
+        }
     }
 
     pub(super) fn poison(&mut self, now: Instant) {

@@ -1,14 +1,19 @@
 //! A mesh heals.
 
+use motenet_base::{Random, SeededRandom};
 use motenet_rpl::*;
 
 use crate::mesh::*;
 
+/// Set `MOTENET_SEEDS` for a longer search.
+fn seeds() -> u64 {
+    std::env::var("MOTENET_SEEDS").map_or(2, |seeds| seeds.parse().unwrap())
+}
+
 /// Settled 100-node grids, in both modes.
 fn grids() -> impl Iterator<Item = Mesh> {
-    let seeds = std::env::var("MOTENET_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
     MODES.into_iter().flat_map(move |mode| {
-        (1..=seeds).map(move |seed| {
+        (1..=seeds()).map(move |seed| {
             println!("{mode:?}, seed {seed}");
             let mut mesh = Mesh::grid(10, 10, 90, config(|it| it.mode = mode), seed);
             mesh.run_traffic(10);
@@ -190,5 +195,36 @@ fn nodes_take_the_nearer_root_then_the_preferred_one_then_the_one_that_is_left()
         mesh.run(300);
         assert_eq!(roots(&mesh), [0, 0]);
         assert!(mesh.delivers(0, 10));
+    }
+}
+
+#[test]
+fn whatever_befalls_a_mesh_it_routes_again_five_minutes_later() {
+    for (mode, seed) in
+        MODES.into_iter().flat_map(|mode| (0..10 * seeds()).map(move |it| (mode, it)))
+    {
+        let random = &mut SeededRandom::new(seed);
+        let mut mesh = Mesh::grid(5, 5, 90, config(|it| it.mode = mode), seed);
+        for _ in 0..40 {
+            let node = random.below(25) as usize;
+            let (other, _) = mesh.nodes[node].links[random.below(2) as usize];
+            match random.below(8) {
+                0 => mesh.nodes[node].alive = node == 0,
+                1 => mesh.reboot(node),
+                2 if random.below(3) == 0 => mesh.reboot(0),
+                3 if random.below(3) == 0 => mesh.with(0, Rpl::global_repair),
+                4 | 5 => mesh.link_one_way(node, other, random.below(3) * 20),
+                _ => _ = mesh.run_traffic(random.below(2)),
+            }
+            mesh.run(random.below(10).into());
+        }
+        for node in 0..25 {
+            mesh.nodes[node].links.iter_mut().for_each(|link| link.1 = 90);
+            if !mesh.nodes[node].alive {
+                mesh.reboot(node);
+            }
+        }
+        mesh.run_traffic(5);
+        assert_eq!(mesh.run_traffic(3), 0, "{mode:?}, seed {seed}");
     }
 }
