@@ -46,32 +46,34 @@ const STORING: bool = cfg!(feature = "storing");
 ///
 /// After any call that takes the time, drain [`Self::poll_transmit`] and [`Self::poll_event`],
 /// and ask [`Self::poll_timeout`] again.
+// The busiest fields come first, where Thumb's short instructions reach them.
+#[repr(C)]
 pub struct Rpl<'a> {
-    config: Config,
-    objectives: &'a [&'a dyn Objective],
-    random: SeededRandom,
-    link_local: Ipv6Addr,
-    /// The route to the node's own global address, once it has one.
-    own: RouteSlot,
-    /// Kept for a while after the last parent is lost.
-    dodag: Option<Dodag>,
-    position: Position,
-    dtsn: Lollipop,
-    /// Whether `dtsn` has changed since a DIO last carried it.
-    dtsn_unsent: bool,
+    news: News,
     /// Set by [`Self::leave`].
     stopped: bool,
     reachable: bool,
-    exchange: Exchange,
-    /// The neighbour to probe next, or last probed.
-    probed: usize,
+    dtsn: Lollipop,
+    /// Whether `dtsn` has changed since a DIO last carried it.
+    dtsn_unsent: bool,
     surveys: u8,
+    exchange: Exchange,
     neighbours: Neighbours<'a>,
     routes: Routes<'a>,
+    position: Position,
+    /// The neighbour to probe next, or last probed.
+    probed: usize,
+    /// Kept for a while after the last parent is lost.
+    dodag: Option<Dodag>,
+    /// The route to the node's own global address, once it has one.
+    own: RouteSlot,
+    objectives: &'a [&'a dyn Objective],
+    random: SeededRandom,
+    link_local: Ipv6Addr,
+    config: Config,
     trickle: Trickle,
     timers: Timers,
     outbox: Outbox,
-    news: News,
     counters: Counters,
 }
 
@@ -179,6 +181,9 @@ impl<'a> Rpl<'a> {
         code: u8,
         body: &[u8],
     ) -> Result<(), Error> {
+        if !ROOT && !STORING && matches!(code, Message::DAO | Message::DCO | Message::DCO_ACK) {
+            return Ok(());
+        }
         let outcome = Message::parse(code, body).and_then(|message| {
             let (neighbour, multicast) = (Id::of_link_local(source), destination.is_multicast());
             let neighbour = neighbour.ok_or(Error::NotLinkLocal);

@@ -4,7 +4,7 @@ use core::net::Ipv6Addr;
 
 use motenet_base::{Reader, Writer};
 
-use super::option::{CONFIG, PREFIX, SOLICITED, framed};
+use super::option::{CONFIG, PREFIX, ROUTE, SOLICITED, write_parts};
 use super::{address, at_most, flag, short_prefix};
 use crate::{Error, Lollipop, Prefix};
 
@@ -86,15 +86,15 @@ impl DodagConfig {
             | flag(self.skippable_option, 0x10)
             | flag(self.authentication, 0x08)
             | at_most(self.path_control_size, 7)?;
-        framed(writer, CONFIG, |data| {
-            data.bytes(&[flags, self.interval_doublings, self.interval_min, self.redundancy])?;
-            let (max, min) = (self.max_rank_increase, self.min_hop_rank_increase);
-            for word in [max, min, self.objective, self.default_lifetime.into(), self.lifetime_unit]
-            {
-                data.u16_be(word)?;
-            }
-            Ok(())
-        })
+        let head = [flags, self.interval_doublings, self.interval_min, self.redundancy];
+        let words = [
+            self.max_rank_increase.to_be_bytes(),
+            self.min_hop_rank_increase.to_be_bytes(),
+            self.objective.to_be_bytes(),
+            [0, self.default_lifetime],
+            self.lifetime_unit.to_be_bytes(),
+        ];
+        write_parts(writer, CONFIG, &head, words.as_flattened())
     }
 }
 
@@ -156,13 +156,10 @@ impl PrefixInfo {
         let flags = flag(self.on_link, 0x80)
             | flag(self.autonomous, 0x40)
             | flag(self.router_address, 0x20);
-        framed(writer, PREFIX, |data| {
-            data.bytes(&[at_most(self.bits, 128)?, flags])?;
-            for word in [self.valid_lifetime, self.preferred_lifetime, 0] {
-                data.u32_be(word)?;
-            }
-            Ok(data.bytes(&self.address.octets())?)
-        })
+        let ([a, b, c, d], [e, f, g, h]) =
+            (self.valid_lifetime.to_be_bytes(), self.preferred_lifetime.to_be_bytes());
+        let head = [at_most(self.bits, 128)?, flags, a, b, c, d, e, f, g, h, 0, 0, 0, 0];
+        write_parts(writer, PREFIX, &head, &self.address.octets())
     }
 }
 
@@ -193,10 +190,10 @@ impl RouteInfo {
         Ok(Self { address, bits, preference: flags >> 3 & 3, lifetime })
     }
 
-    pub(super) fn write(&self, data: &mut Writer<'_>) -> Result<(), Error> {
-        data.array([at_most(self.bits, 128)?, at_most(self.preference, 3)? << 3])?;
-        data.u32_be(self.lifetime)?;
-        Ok(data.array(self.address.octets())?)
+    pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
+        let [a, b, c, d] = self.lifetime.to_be_bytes();
+        let head = [at_most(self.bits, 128)?, at_most(self.preference, 3)? << 3, a, b, c, d];
+        write_parts(writer, ROUTE, &head, &self.address.octets())
     }
 }
 
@@ -226,10 +223,10 @@ impl Solicited {
         let flags = flag(self.version.is_some(), 0x80)
             | flag(self.instance.is_some(), 0x40)
             | flag(self.dodag_id.is_some(), 0x20);
-        framed(writer, SOLICITED, |data| {
-            data.array([self.instance.unwrap_or(0), flags])?;
-            data.array(self.dodag_id.unwrap_or(Ipv6Addr::UNSPECIFIED).octets())?;
-            Ok(data.u8(self.version.map_or(0, |version| version.0))?)
-        })
+        let mut tail = [self.version.map_or(0, |version| version.0); 17];
+        if let Some(id) = tail.first_chunk_mut() {
+            *id = self.dodag_id.map_or([0; 16], |id| id.octets());
+        }
+        write_parts(writer, SOLICITED, &[self.instance.unwrap_or(0), flags], &tail)
     }
 }

@@ -8,7 +8,7 @@ use crate::Error;
 const PAD_1: u8 = 0;
 const PAD_N: u8 = 1;
 pub(super) const METRICS: u8 = 2;
-const ROUTE: u8 = 3;
+pub(super) const ROUTE: u8 = 3;
 pub(super) const CONFIG: u8 = 4;
 pub(super) const TARGET: u8 = 5;
 pub(super) const TRANSIT: u8 = 6;
@@ -92,16 +92,28 @@ impl<'a> Item<'a> for ControlOption<'a> {
             Self::Pad1 => Ok(writer.u8(PAD_1)?),
             Self::PadN(len) => framed(writer, PAD_N, |data| Ok(data.zeros((*len).into())?)),
             Self::Metrics(metrics) => framed(writer, METRICS, |data| metrics.write(data)),
-            Self::Route(route) => framed(writer, ROUTE, |data| route.write(data)),
+            Self::Route(route) => route.write(writer),
             Self::Config(config) => config.write(writer),
             Self::Target(target) => target.write(writer),
             Self::Transit(transit) => transit.write(writer),
             Self::Solicited(solicited) => solicited.write(writer),
             Self::Prefix(prefix) => prefix.write(writer),
-            Self::Descriptor(tag) => framed(writer, DESCRIPTOR, |data| Ok(data.u32_be(*tag)?)),
-            Self::Other(kind, bytes) => framed(writer, *kind, |data| Ok(data.bytes(bytes)?)),
+            Self::Descriptor(tag) => write_parts(writer, DESCRIPTOR, &tag.to_be_bytes(), &[]),
+            Self::Other(kind, bytes) => write_parts(writer, *kind, bytes, &[]),
         }
     }
+}
+
+/// Appends a type, a length, and data in two parts.
+#[inline(never)]
+pub(super) fn write_parts(
+    writer: &mut Writer<'_>,
+    kind: u8,
+    head: &[u8],
+    tail: &[u8],
+) -> Result<(), Error> {
+    let len = u8::try_from(head.len() + tail.len()).map_err(|_| Error::FieldOverflow)?;
+    Ok([&[kind, len], head, tail].iter().try_for_each(|part| writer.bytes(part))?)
 }
 
 /// Appends a type, a length, and what `write_data` appends.

@@ -4,7 +4,7 @@ use core::net::Ipv6Addr;
 
 use motenet_base::{Reader, Writer};
 
-use super::option::{TARGET, TRANSIT, framed};
+use super::option::{TARGET, TRANSIT, write_parts};
 use super::{address, at_most, flag, short_prefix};
 use crate::{Error, Lollipop, Prefix};
 
@@ -35,10 +35,7 @@ impl Target {
     }
 
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
-        framed(writer, TARGET, |data| {
-            data.bytes(&[0, at_most(self.bits, 128)?])?;
-            Ok(data.bytes(&self.address.octets())?)
-        })
+        write_parts(writer, TARGET, &[0, at_most(self.bits, 128)?], &self.address.octets())
     }
 }
 
@@ -87,9 +84,8 @@ impl Transit {
 
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
         let flags = flag(self.external, 0x80) | flag(self.invalidate, 0x40);
-        framed(writer, TRANSIT, |data| {
-            data.bytes(&[flags, self.path_control, self.path_sequence.0, self.path_lifetime])?;
-            Ok(self.parent.map_or(Ok(()), |parent| data.bytes(&parent.octets()))?)
-        })
+        let head = [flags, self.path_control, self.path_sequence.0, self.path_lifetime];
+        let parent = self.parent.map(|parent| parent.octets());
+        write_parts(writer, TRANSIT, &head, parent.as_ref().map_or(&[], |parent| parent))
     }
 }
