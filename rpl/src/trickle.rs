@@ -74,6 +74,7 @@ impl Trickle {
         Some(self.transmit_at.min(self.ends_at)).filter(|&at| at != Instant::MAX)
     }
 
+    #[inline(never)]
     fn begin(&mut self, now: Instant, random: &mut dyn Random) {
         self.heard = 0;
         self.transmit_at = now + second_half(self.interval, random);
@@ -87,6 +88,7 @@ pub(crate) fn is_due(at: Instant, now: Instant) -> bool {
 }
 
 /// A random span of at least half of `span`, and less than the whole.
+#[inline(never)]
 pub(crate) fn second_half(span: Duration, random: &mut dyn Random) -> Duration {
     let half = Duration::from_micros(span.as_micros() / 2);
     half + random.within(half)

@@ -121,6 +121,7 @@ impl Rpl<'_> {
     }
 
     /// Advertises the node's own targets anew.
+    #[inline(never)]
     pub(super) fn announce(&mut self, now: Instant) {
         let Some(dodag) = self.dodag.as_ref().filter(|_| self.position.parent.is_some()) else {
             return;
@@ -142,10 +143,12 @@ impl Rpl<'_> {
     }
 
     /// The longest wait before targets that were given up are tried again.
+    #[inline(never)]
     fn retry_pause(&self) -> Duration {
         self.config.dao_ack_timeout * 64
     }
 
+    #[inline(never)]
     fn schedule_dao(&mut self, now: Instant, delay: Duration) {
         if self.exchange.step == Step::Idle && self.position.parent.is_some() {
             self.set_timer(Timer::Dao, now, delay);
@@ -153,6 +156,7 @@ impl Rpl<'_> {
     }
 
     /// Schedules the DAO for something that has waited long enough below.
+    #[inline(never)]
     pub(super) fn schedule_next_dao(&mut self, now: Instant) {
         self.schedule_dao(now, halved(self.config.dao_delay, 5));
     }
@@ -171,6 +175,7 @@ impl Rpl<'_> {
     }
 
     /// Ends the wait, and either finishes with the DAO's targets or makes them due again.
+    #[inline(never)]
     fn end_exchange(&mut self, now: Instant, again: bool) {
         let mut settle = |route: &mut RouteSlot| {
             if route.is(Marks::IN_FLIGHT) {
@@ -343,6 +348,7 @@ impl Rpl<'_> {
     }
 }
 
+#[inline(never)]
 fn write_path(
     route: &RouteSlot,
     dodag: &Dodag,

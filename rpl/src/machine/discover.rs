@@ -33,6 +33,7 @@ impl Rpl<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn reset_trickle(&mut self, now: Instant) {
         if self.is_router() {
             self.trickle.reset(now, &mut self.random);
@@ -265,6 +266,7 @@ impl Rpl<'_> {
     }
 
     /// Asks every node below for its DAO again, by raising the DTSN.
+    #[inline(never)]
     pub fn request_daos(&mut self, now: Instant) {
         if !core::mem::replace(&mut self.dtsn_unsent, true) {
             self.dtsn = self.dtsn.next();

@@ -56,6 +56,7 @@ impl Dodag {
     }
 
     /// How long so many lifetime units are, taking 255 at its face value.
+    #[inline(never)]
     pub(super) fn span(&self, units: u8) -> Duration {
         Duration::from_secs((u32::from(units) * u32::from(self.config.lifetime_unit)).into())
     }

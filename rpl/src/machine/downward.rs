@@ -217,6 +217,7 @@ impl Rpl<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn remove_child(&mut self, now: Instant, id: Id, with_routes: bool) {
         if let Some(slot) = self.neighbours.find_mut(id) {
             slot.child_until = Deadline::PAST;

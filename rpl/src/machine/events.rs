@@ -104,12 +104,14 @@ impl Rpl<'_> {
         })
     }
 
+    #[inline(never)]
     pub(super) fn set_reachable(&mut self, reachable: bool) {
         if core::mem::replace(&mut self.reachable, reachable) != reachable {
             self.news.toggle(News::REACHABLE);
         }
     }
 
+    #[inline(never)]
     pub(super) fn set_rank(&mut self, rank: Rank) {
         let before = core::mem::replace(&mut self.position.rank, rank);
         if before == rank {

@@ -172,6 +172,7 @@ impl Rpl<'_> {
         self.routes.to_host(address).filter(|route| route.is(Marks::BY_PARENT)).map(|it| it.via)
     }
 
+    #[inline(never)]
     fn hop(&self, to: Id, info: Option<PacketInfo>, down: bool) -> Hop {
         // The whole rank, not the DAGRank of section 11.2: Contiki-NG compares it with its own.
         let sender_rank = self.rank().0;

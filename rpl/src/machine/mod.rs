@@ -151,6 +151,7 @@ impl<'a> Rpl<'a> {
     }
 
     /// Forgets the DODAG at once, and starts again. Added hosts and groups stay.
+    #[inline(never)]
     pub fn restart(&mut self, now: Instant) {
         self.stopped = false;
         self.forget();
@@ -307,6 +308,7 @@ impl<'a> Rpl<'a> {
     }
 
     /// Whether a message that names this instance and DODAG is for this machine.
+    #[inline(never)]
     fn is_ours(&self, instance: u8, dodag_id: Option<Ipv6Addr>) -> bool {
         self.dodag.as_ref().is_some_and(|dodag| {
             dodag.instance == instance && dodag_id.is_none_or(|id| id == dodag.id)

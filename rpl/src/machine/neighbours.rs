@@ -27,6 +27,7 @@ impl Id {
         address.octets().starts_with(&[0xfe, 0x80, 0, 0, 0, 0, 0, 0]).then(|| Self::of(address))
     }
 
+    #[inline(never)]
     pub(super) fn link_local(self) -> Ipv6Addr {
         self.under(Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0))
     }

@@ -60,10 +60,12 @@ struct Choice {
 }
 
 impl<'a> Rpl<'a> {
+    #[inline(never)]
     pub(super) fn parent_slot(&self) -> Option<&NeighbourSlot> {
         self.neighbours.get(self.position.parent?)
     }
 
+    #[inline(never)]
     pub(super) fn parent_id(&self) -> Option<Id> {
         self.parent_slot().map(|parent| parent.id)
     }
@@ -77,6 +79,7 @@ impl<'a> Rpl<'a> {
         Some(parent.metric()?.saturating_add(if kind == PathMetric::Etx { parent.etx } else { 1 }))
     }
 
+    #[inline(never)]
     fn assess(&self, index: usize) -> Option<Choice> {
         let (dodag, neighbour) = (self.dodag.as_ref()?, self.neighbours.get(index)?);
         if neighbour.rank == Rank::INFINITE || neighbour.rank < dodag.root_rank() {
@@ -119,6 +122,7 @@ impl<'a> Rpl<'a> {
     }
 
     /// Looks again at every neighbour, after any has changed.
+    #[inline(never)]
     pub(super) fn choose_parent(&mut self, now: Instant) {
         if self.is_root() || self.stopped || self.position.is_poisoning() {
             return;
@@ -190,6 +194,7 @@ impl<'a> Rpl<'a> {
     }
 
     /// The parent's global address, by which a non-storing root knows it.
+    #[inline(never)]
     pub(super) fn parent_address(&self) -> Option<Ipv6Addr> {
         let (dodag, parent) = (self.dodag.as_ref()?, self.parent_slot()?);
         if parent.rank == dodag.root_rank() {
@@ -240,6 +245,7 @@ impl<'a> Rpl<'a> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn forget_ranks(&mut self) {
         self.neighbours.all_mut().iter_mut().for_each(|slot| slot.rank = Rank::INFINITE);
     }
@@ -259,6 +265,7 @@ impl<'a> Rpl<'a> {
         self.routes.retain(&mut |route| route.is(Marks::LOCAL) && route.is_live());
     }
 
+    #[inline(never)]
     pub(super) fn forget(&mut self) {
         self.drop_position();
         if let Some(dodag) = self.dodag.take() {

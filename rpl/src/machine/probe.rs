@@ -41,6 +41,7 @@ impl Rpl<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn probe_soon(&mut self, now: Instant, index: usize) {
         self.probed = index;
         self.set_timer(Timer::Probe, now, halved(self.config.repair_delay, 1));

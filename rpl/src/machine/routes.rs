@@ -196,6 +196,7 @@ impl<'a> Routes<'a> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn retain(&mut self, keep: &mut dyn FnMut(&mut RouteSlot) -> bool) {
         let mut kept = 0;
         for index in 0..self.len {

@@ -77,6 +77,7 @@ impl Timers {
 
 impl Rpl<'_> {
     /// Makes sure that the timer fires by a random moment in the second half of `span`.
+    #[inline(never)]
     pub(super) fn set_timer(&mut self, timer: Timer, now: Instant, span: Duration) {
         self.timers.set(timer, now + second_half(span, &mut self.random));
     }

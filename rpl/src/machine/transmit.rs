@@ -55,6 +55,7 @@ pub(super) struct Outbox {
 }
 
 impl Rpl<'_> {
+    #[inline(never)]
     pub(super) fn queue(&mut self, note: Note) {
         match self.outbox.notes.iter_mut().find(|slot| slot.is_none_or(|queued| queued == note)) {
             Some(slot) => *slot = Some(note),
@@ -136,6 +137,7 @@ impl Rpl<'_> {
         }
     }
 
+    #[inline(never)]
     fn write_dis(&self, to: Ipv6Addr, writer: &mut Writer<'_>) -> Result<Option<Ipv6Addr>, Error> {
         Dis::default().write_base(writer)?;
         if let Some(instance) = self.config.instance {
@@ -144,6 +146,7 @@ impl Rpl<'_> {
         Ok(Some(to))
     }
 
+    #[inline(never)]
     fn write_dio(
         &mut self,
         to: Ipv6Addr,

@@ -44,6 +44,7 @@ fn address(reader: &mut Reader<'_>) -> Result<Ipv6Addr, Error> {
 }
 
 /// A prefix whose field may be as short as its bits allow.
+#[inline(never)]
 fn short_prefix(bytes: &[u8], bits: u8) -> Result<Ipv6Addr, Error> {
     if bits > 128 || bytes.len() < usize::from(bits).div_ceil(8) {
         return Err(Error::PrefixLength(bits));
