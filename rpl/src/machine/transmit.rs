@@ -33,7 +33,7 @@ pub struct Transmit {
 }
 
 /// A unicast message that is owed.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(super) enum Note {
     Dis(Id),
     Dio(Id),
@@ -57,7 +57,9 @@ pub(super) struct Outbox {
 impl Rpl<'_> {
     #[inline(never)]
     pub(super) fn queue(&mut self, note: Note) {
-        match self.outbox.notes.iter_mut().find(|slot| slot.is_none_or(|queued| queued == note)) {
+        // Only these two can be owed again and again, once for each packet or DIO.
+        let repeats = |queued: &Note| matches!((queued, &note), (Note::Dio(a), Note::Dio(b)) | (Note::Dis(a), Note::Dis(b)) if a == b);
+        match self.outbox.notes.iter_mut().find(|slot| slot.as_ref().is_none_or(repeats)) {
             Some(slot) => *slot = Some(note),
             None => count(&mut self.counters.unsent_messages),
         }
