@@ -130,3 +130,13 @@ impl Rpl<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_count_wraps() {
+        let mut counter = u32::MAX;
+        super::count(&mut counter);
+        assert_eq!(counter, 0);
+    }
+}
