@@ -71,6 +71,11 @@ impl<'a> Pool<'a> {
         self.len() == 0
     }
 
+    /// How many bytes the packets use.
+    pub const fn used_bytes(&self) -> usize {
+        self.used_bytes
+    }
+
     /// How many bytes no packet uses.
     pub fn free_bytes(&self) -> usize {
         self.memory.len() - self.used_bytes

@@ -133,6 +133,20 @@ pub trait Persistent {
     }
 }
 
+impl<T: Persistent + ?Sized> Persistent for &mut T {
+    fn restore(&mut self, record: Record<'_>) -> Result<(), Error> {
+        T::restore(self, record)
+    }
+
+    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+        T::poll_record(self, out)
+    }
+
+    fn handle_stored(&mut self, kind: Kind) {
+        T::handle_stored(self, kind);
+    }
+}
+
 impl From<Truncated> for Error {
     fn from(_: Truncated) -> Self {
         Self::Truncated

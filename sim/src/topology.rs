@@ -20,6 +20,11 @@ impl Link {
         Self { pdr: [pdr as f32; 16], rssi_dbm: (-95.0 + 30.0 * pdr) as i8 }
     }
 
+    /// Whether any frame can cross it.
+    pub fn carries(&self) -> bool {
+        self.pdr.iter().any(|&pdr| pdr > 0.0)
+    }
+
     pub(crate) fn pdr_on(&self, channel: Channel) -> f32 {
         self.pdr[usize::from(channel.0.wrapping_sub(11)) % 16]
     }

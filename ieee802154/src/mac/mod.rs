@@ -71,3 +71,57 @@ pub trait Mac: Persistent {
         None
     }
 }
+
+impl<M: Mac + ?Sized> Mac for &mut M {
+    fn address(&self) -> ExtendedAddress {
+        M::address(self)
+    }
+
+    fn is_joined(&self) -> bool {
+        M::is_joined(self)
+    }
+
+    fn payload_room(&self, request: &Request) -> usize {
+        M::payload_room(self, request)
+    }
+
+    fn can_send(&self, request: &Request) -> bool {
+        M::can_send(self, request)
+    }
+
+    fn send(&mut self, now: Instant, request: &Request, payload: &[u8]) -> Result<(), Error> {
+        M::send(self, now, request, payload)
+    }
+
+    fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>> {
+        M::handle_input(self, now, outcome)
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        M::handle_timeout(self, now);
+    }
+
+    fn poll_transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
+        M::poll_transmit(self, now, buffer)
+    }
+
+    fn poll_event(&mut self) -> Option<Event> {
+        M::poll_event(self)
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        M::poll_timeout(self)
+    }
+
+    fn stats(&self) -> Stats {
+        M::stats(self)
+    }
+
+    fn advise(&mut self, now: Instant, advice: Advice) {
+        M::advise(self, now, advice);
+    }
+
+    fn asn(&self) -> Option<Asn> {
+        M::asn(self)
+    }
+}

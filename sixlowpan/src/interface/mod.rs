@@ -185,6 +185,11 @@ impl<'a> Interface<'a> {
             || self.queue.iter().any(would_not_fit)
     }
 
+    /// Whether neighbours can go deaf, so that the attempts which a frame took say nothing of its link.
+    pub const fn hides_losses(&self) -> bool {
+        self.config.pushes().1
+    }
+
     /// A neighbour that is to be sent an ICMPv6 message of type [`Self::NOTICE`].
     pub fn poll_notice(&mut self) -> Option<LinkAddress> {
         self.griping.poll_notice()

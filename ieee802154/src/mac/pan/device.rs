@@ -153,7 +153,8 @@ impl Pan<'_> {
                 Procedure::Poll { until, associating: false, .. }
                     if is_unicast && until != Instant::MAX =>
                 {
-                    if !header.frame_pending || self.request_data(now, false, 0).is_err() {
+                    let goes_on = header.frame_pending && self.request_data(now, false, 0).is_ok();
+                    if !goes_on {
                         self.end(Event::Polled(Status::Delivered));
                     }
                 }

@@ -1,0 +1,144 @@
+//! Carries the control machines' news to each other and to the MAC, and sends their messages.
+
+use core::net::Ipv6Addr;
+
+use motenet_base::{Instant, Packet, Writer};
+use motenet_ieee802154::mac::Advice;
+use motenet_rpl::{Event, Prefix, Rank};
+use motenet_sixlowpan::interface::Hop;
+use motenet_sixlowpan::ip::{Icmpv6, Ipv6Header, Protocol};
+use motenet_sixlowpan::{Error, Interface, LinkAddress, nd};
+
+use crate::DISCOVERY;
+use crate::discovery::Machine;
+use crate::link::to_mac;
+use crate::machine::Stack;
+use crate::routing::Origin;
+
+/// RPL's ICMPv6 type.
+pub(crate) const RPL: u8 = 155;
+/// A router advertisement with sixteen long contexts is the longest message.
+const MAX_BODY: usize = if DISCOVERY { 480 } else { motenet_rpl::MAX_MESSAGE };
+
+impl Stack<'_> {
+    /// Acts on the machines' events, until one is news for the MAC.
+    pub(crate) fn poll_advice(&mut self, now: Instant) -> Option<Advice> {
+        let routing = &mut self.routing;
+        if let Some(Machine::Host(host)) = routing.discovery.get_mut() {
+            return host.poll_event().map(|_| Advice::Parent(host.router().map(to_mac)));
+        }
+        let rpl = routing.rpl.as_mut()?;
+        while let Some(event) = routing.discovery.router().and_then(nd::Router::poll_event) {
+            match event {
+                // RPL counts the hosts that it has no room for.
+                nd::router::Event::Registered(host) => _ = rpl.add_host(now, Prefix::host(host)),
+                nd::router::Event::Removed(host) => rpl.remove_host(now, Prefix::host(host)),
+                _ => {}
+            }
+        }
+        let neighbour = |address| to_mac(routing.aliases.resolve(address));
+        while let Some(event) = rpl.poll_event() {
+            if let Event::PrefixChanged(prefix) = event
+                && !rpl.is_root()
+            {
+                self.network.set_prefix(prefix.map(|prefix| prefix.address()));
+                rpl.set_address(now, self.network.address(routing.own));
+            }
+            if let Some(router) = routing.discovery.router() {
+                router.set_upstream(rpl.dodag().map(|dodag| dodag.id).zip(rpl.parent()));
+                let is_compressed =
+                    self.network.contexts().iter().any(|it| self.network.contains(it.prefix()));
+                if matches!(event, Event::Joined | Event::PrefixChanged(_)) && !is_compressed {
+                    router.solicit(now);
+                }
+            }
+            return Some(match event {
+                Event::ParentChanged(parent) => {
+                    if let Some(parent) = parent {
+                        self.interface.redirect(now, routing.aliases.resolve(parent));
+                    }
+                    Advice::Parent(parent.map(neighbour))
+                }
+                Event::RankChanged(rank) => {
+                    let hop = rpl.dodag().map_or(0, |dodag| dodag.config.min_hop_rank_increase);
+                    let hops = rank.0.checked_div(hop).filter(|_| rank != Rank::INFINITE);
+                    Advice::Distance(hops.map(|hops| hops.saturating_sub(1).min(254) as u8))
+                }
+                Event::ChildAdded(child) => Advice::ChildAdded(neighbour(child)),
+                Event::ChildRemoved(child) => Advice::ChildRemoved(neighbour(child)),
+                _ => continue,
+            });
+        }
+        None
+    }
+
+    /// Takes one control message from the machines, and says whether there was one. Without a
+    /// link, it is dropped.
+    pub(crate) fn send_control(&mut self, now: Instant, has_link: bool) -> bool {
+        let mut body = [0; MAX_BODY];
+        let routing = &mut self.routing;
+        let header = |src, dst, hop_limit| Ipv6Header {
+            hop_limit,
+            ..Ipv6Header::new(src, dst, Protocol::ICMPV6, 0)
+        };
+        let (header, kind, len, link) = if let Some(it) =
+            routing.rpl.as_mut().and_then(|rpl| rpl.poll_transmit(now, &mut body))
+        {
+            (header(it.source, it.destination, self.hop_limit), (RPL, it.code), it.len, None)
+        } else if let Some(it) = routing.discovery.get_mut().and_then(|machine| match machine {
+            Machine::Host(host) => host.poll_transmit(now, &self.network, &mut body),
+            Machine::Router(router) => router.poll_transmit(now, &self.network, &mut body),
+        }) {
+            (header(it.src, it.dst, it.hop_limit), it.kind, it.len, it.link_dst)
+        } else if let Some(sender) = self.interface.poll_notice() {
+            let (src, dst) = (routing.own.link_local(), routing.aliases.link_local(sender));
+            (header(src, dst, 255), (Interface::NOTICE, 0), 4, Some(sender))
+        } else {
+            return false;
+        };
+        if has_link {
+            self.send_icmp(now, header, kind, body.get(..len).unwrap_or_default(), link);
+        }
+        true
+    }
+
+    fn send_icmp(
+        &mut self,
+        now: Instant,
+        header: Ipv6Header,
+        kind: (u8, u8),
+        body: &[u8],
+        link: Option<LinkAddress>,
+    ) {
+        let finish = |message: &mut [u8], src, dst| Icmpv6::finish(message, kind, src, dst);
+        match (self.make_packet(now, header, Icmpv6::HEADER_LEN, body, &finish), link) {
+            (Ok(packet), Some(link)) => {
+                _ = self.interface.send(now, &mut self.pool, packet, Hop::new(link))
+            }
+            (Ok(packet), None) => self.dispatch(now, packet, Origin::Local),
+            (Err(error), _) => self.count(error.into()),
+        }
+    }
+
+    /// Makes a packet whose upper-layer header of `gap` bytes is filled in by `finish`.
+    pub(crate) fn make_packet(
+        &mut self,
+        now: Instant,
+        mut header: Ipv6Header,
+        gap: usize,
+        body: &[u8],
+        finish: &Finish<'_>,
+    ) -> Result<Packet, Error> {
+        header.payload_len = (gap + body.len()) as u16;
+        let len = Ipv6Header::LEN + gap + body.len();
+        self.interface.write_packet(now, &mut self.pool, None, len, &mut |out| {
+            let mut writer = Writer::new(out);
+            header.emit(writer.reserve(Ipv6Header::LEN + gap)?)?;
+            writer.bytes(body)?;
+            finish(out.get_mut(Ipv6Header::LEN..).unwrap_or_default(), header.src, header.dst)
+                .map(|()| len)
+        })
+    }
+}
+
+type Finish<'f> = dyn Fn(&mut [u8], Ipv6Addr, Ipv6Addr) -> Result<(), Error> + 'f;

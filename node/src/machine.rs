@@ -1,0 +1,406 @@
+//! The node as a machine on a radio: frames and time in, operations out.
+
+use core::net::Ipv6Addr;
+
+use motenet_base::record::{self, Kind, Persistent, Record};
+use motenet_base::{Instant, InvalidSetting, Packet, Pool, Random, earliest};
+use motenet_ieee802154::mac::{self, Advice, Mac, Sent, Status};
+use motenet_ieee802154::radio::{Machine, Operation, Outcome};
+use motenet_ieee802154::wire::Body;
+use motenet_rpl::Rpl;
+use motenet_sixlowpan::interface::LinkLayer;
+use motenet_sixlowpan::ip::ErrorLimit;
+use motenet_sixlowpan::nd::{self, Network};
+use motenet_sixlowpan::{Codec, Context, Defragmenter, Interface, Link, LinkAddress};
+
+use crate::discovery::{self, Discovery};
+use crate::inbox::Inbox;
+use crate::link::{Aliases, Below, from_mac, request};
+use crate::routing::{Origin, Routing};
+use crate::sockets::Sockets;
+use crate::{Cause, Config, DISCOVERY, Error, FRAGMENTS, Role, Tables};
+
+/// An IPv6 node on the MAC `M`.
+///
+/// After any call that takes the time, run it as a [`Machine`] again before sleeping.
+#[derive(Debug)]
+pub struct Node<'a, M> {
+    mac: M,
+    pub(crate) stack: Stack<'a>,
+}
+
+/// All but the MAC, so that it is compiled once.
+#[derive(Debug)]
+pub(crate) struct Stack<'a> {
+    pub(crate) pool: Pool<'a>,
+    pub(crate) interface: Interface<'a>,
+    pub(crate) defragmenter: Defragmenter<'a>,
+    pub(crate) network: Network<'a>,
+    pub(crate) routing: Routing<'a>,
+    pub(crate) inbox: Inbox<'a>,
+    pub(crate) sockets: Sockets<'a>,
+    pub(crate) error_limit: ErrorLimit,
+    pub(crate) fragment_id: u32,
+    pub(crate) mtu: u16,
+    pub(crate) hop_limit: u8,
+    pub(crate) raw: bool,
+    pub(crate) is_router: bool,
+    /// It waits until the MAC has had its turn, which may be to acknowledge it.
+    arrived: Option<(Packet, Option<LinkAddress>)>,
+    /// When the layers above the MAC next have work.
+    pub(crate) due: Instant,
+    is_deaf: bool,
+    drops: [u32; Cause::ALL.len()],
+}
+
+impl<'a, M: Mac> Node<'a, M> {
+    /// A node that starts to look for a network, or as a root to make one.
+    pub fn new(
+        now: Instant,
+        mut config: Config,
+        mac: M,
+        tables: Tables<'a>,
+        random: &mut dyn Random,
+    ) -> Result<Self, InvalidSetting> {
+        config.check()?;
+        let (own, below) = (LinkAddress::Extended(mac.address().0), &tables.interface);
+        let holders = below.queue.len() + below.reassemblies.len() + below.recoveries.len();
+        let holders = (holders + tables.defragmentations.len() + tables.inbox.len() + 2) as u64;
+        InvalidSetting::check("packet slots", tables.packets.len() as u64, holders..=0xffff)?;
+        InvalidSetting::check("the pool's bytes", tables.pool.len() as u64, 384..=u32::MAX.into())?;
+        let mut network = Network::new(tables.contexts);
+        let kept = config.context.is_none_or(|context| network.set_context(context));
+        InvalidSetting::check("context slots", kept, 1..=16)?;
+        if matches!(config.role, Role::Root | Role::Standalone) {
+            network.set_prefix(Some(config.prefix));
+        }
+        (config.router.border, config.interface.reassembly.max_size) =
+            (config.role == Role::Root, config.mtu);
+        let is_router = matches!(config.role, Role::Root | Role::Router);
+        let mut routing = Routing {
+            own,
+            rpl: None,
+            discovery: Discovery::default(),
+            aliases: Aliases::default(),
+            caller: None,
+            tunnels: config.tunnels,
+        };
+        if DISCOVERY && is_router {
+            let router = nd::Router::new(config.router, own, tables.registrations, random)?;
+            routing.discovery = Discovery::new(discovery::Machine::Router(router));
+        } else if DISCOVERY && config.role == Role::Host {
+            let host = nd::Host::new(config.host, mac.address().0, random)?;
+            routing.discovery = Discovery::new(discovery::Machine::Host(host));
+        }
+        if is_router || config.role == Role::Leaf {
+            config.rpl.role = match config.role {
+                Role::Root => motenet_rpl::Role::Root,
+                Role::Router => motenet_rpl::Role::Router,
+                _ => motenet_rpl::Role::Leaf,
+            };
+            let rpl = Rpl::new(
+                now,
+                config.rpl,
+                own.link_local(),
+                tables.neighbours,
+                tables.routes,
+                random,
+            )?;
+            routing.rpl.insert(rpl).set_address(now, network.address(own));
+        }
+        let stack = Stack {
+            pool: Pool::new(tables.pool, tables.packets),
+            interface: Interface::new(config.interface, own, tables.interface, random)?,
+            defragmenter: Defragmenter::new(tables.defragmentations),
+            network,
+            routing,
+            inbox: Inbox::new(tables.inbox),
+            sockets: Sockets::new(tables.ports, tables.groups),
+            error_limit: ErrorLimit::default(),
+            fragment_id: random.next_u32(),
+            mtu: config.mtu,
+            hop_limit: config.hop_limit,
+            raw: config.raw,
+            is_router,
+            arrived: None,
+            due: Instant::ZERO,
+            is_deaf: false,
+            drops: [0; _],
+        };
+        Ok(Self { mac, stack })
+    }
+
+    /// Lets the layers above the MAC do all that they can. `buffer` is scratch.
+    fn work(&mut self, now: Instant, buffer: &mut [u8]) {
+        let (mac, stack) = (&mut self.mac, &mut self.stack);
+        stack.handle_timeout(now);
+        stack.take_arrived(now);
+        loop {
+            while let Some(advice) = stack.poll_advice(now) {
+                mac.advise(now, advice);
+            }
+            if !stack.send_control(now, mac.is_joined()) {
+                break;
+            }
+        }
+        while let codec = codec(&stack.network, stack.routing.rpl.as_ref())
+            && let Some(frame) =
+                stack.interface.poll_transmit(now, &mut stack.pool, &codec, &Below(mac), buffer)
+        {
+            let mut request = request(frame.dst, frame.control);
+            request.backlog = frame.backlog;
+            if mac.send(now, &request, buffer.get(..frame.len).unwrap_or_default()).is_err() {
+                stack.interface.handle_sent(now, &mut stack.pool, frame.dst, false);
+            }
+        }
+        if stack.interface.is_deaf(&stack.pool) != stack.is_deaf {
+            stack.is_deaf ^= true;
+            mac.advise(now, Advice::Deaf(stack.is_deaf));
+        }
+        stack.due = stack.poll_timeout().unwrap_or(Instant::MAX);
+    }
+}
+
+impl<'a, M> Node<'a, M> {
+    /// The MAC.
+    pub fn mac(&self) -> &M {
+        &self.mac
+    }
+
+    /// The MAC, to change its keys, say. Frames must not be sent through it.
+    pub fn mac_mut(&mut self) -> &mut M {
+        &mut self.mac
+    }
+
+    /// The routing protocol, in the roles that have one.
+    pub fn rpl(&self) -> Option<&Rpl<'a>> {
+        self.stack.routing.rpl.as_ref()
+    }
+
+    /// The same, to start a global repair or to leave.
+    pub fn rpl_mut(&mut self) -> Option<&mut Rpl<'a>> {
+        self.stack.due = Instant::ZERO;
+        self.stack.routing.rpl.as_mut()
+    }
+
+    /// The link-local address.
+    pub fn link_local(&self) -> Ipv6Addr {
+        self.stack.routing.own.link_local()
+    }
+
+    /// The address under the network's prefix, while the node has a way into that network.
+    pub fn address(&self) -> Option<Ipv6Addr> {
+        let Stack { routing, network, .. } = &self.stack;
+        match (routing.discovery.host(), &routing.rpl) {
+            (Some(host), _) => host.address(),
+            (_, rpl) => {
+                network.address(routing.own).filter(|_| rpl.as_ref().is_none_or(Rpl::is_joined))
+            }
+        }
+    }
+
+    /// The compression contexts.
+    pub fn contexts(&self) -> &[Context] {
+        self.stack.network.contexts()
+    }
+
+    /// Adds or replaces a context. A root's are handed out by neighbour discovery.
+    pub fn set_context(&mut self, context: Context) -> Result<(), Error> {
+        self.stack.due = Instant::ZERO;
+        self.stack.network.set_context(context).then_some(()).ok_or(Error::TableFull)
+    }
+
+    /// How many packets and fragments have been dropped for a cause. It wraps. Frames that the MAC
+    /// refuses are in the MAC's own counts.
+    pub fn drops(&self, cause: Cause) -> u32 {
+        let (stack, below) = (&self.stack, self.stack.interface.stats());
+        let counted_below = match cause {
+            Cause::QueueFull => below.queue_full,
+            Cause::Unacknowledged => below.unacknowledged,
+            Cause::TooBig => below.unsendable,
+            Cause::Incomplete => below.incomplete.wrapping_add(stack.defragmenter.abandoned()),
+            Cause::Unrecovered => below.unrecovered,
+            _ => 0,
+        };
+        stack.drops.get(cause as usize).map_or(0, |own| own.wrapping_add(counted_below))
+    }
+
+    /// The pool, to see how much of it is in use.
+    pub fn pool(&self) -> &Pool<'a> {
+        &self.stack.pool
+    }
+}
+
+fn codec<'n>(network: &'n Network<'_>, rpl: Option<&Rpl<'_>>) -> Codec<'n> {
+    let mut codec = Codec::new(network.contexts());
+    if cfg!(feature = "routing-headers")
+        && let Some(dodag) = rpl.and_then(Rpl::dodag)
+    {
+        (codec.root, codec.routing_headers) = (Some(dodag.id), dodag.config.compression);
+        codec.skippable_rpl_option = dodag.config.skippable_option;
+    }
+    codec
+}
+
+impl Stack<'_> {
+    pub(crate) fn count(&mut self, cause: Cause) {
+        if let Some(count) = self.drops.get_mut(cause as usize) {
+            *count = count.wrapping_add(1);
+        }
+    }
+
+    fn take_arrived(&mut self, now: Instant) {
+        if let Some((packet, from)) = self.arrived.take() {
+            self.dispatch(now, packet, Origin::Link(from));
+        }
+    }
+
+    fn receive(&mut self, now: Instant, below: &dyn LinkLayer, link: Link, payload: &[u8]) {
+        self.take_arrived(now);
+        self.due = Instant::ZERO;
+        let (network, codec) = (&self.network, codec(&self.network, self.routing.rpl.as_ref()));
+        let mut route = |start: &mut [u8]| {
+            let is_unicast = cfg!(feature = "fragment-forwarding") && start.get(24) != Some(&0xff);
+            is_unicast.then_some(())?;
+            let plan = self.routing.plan(now, network, start, Origin::Link(link.src)).ok()??;
+            plan.hop.filter(|_| !plan.needs_edits())
+        };
+        match self.interface.handle_input(
+            now,
+            &mut self.pool,
+            (&codec, below),
+            (link, payload),
+            &mut route,
+        ) {
+            Ok(packet) => self.arrived = packet.map(|packet| (packet, link.src)),
+            Err(error) => {
+                if let (Cause::UnknownContext, Some(router)) =
+                    (error.into(), self.routing.discovery.router())
+                {
+                    router.solicit(now);
+                }
+                self.count(error.into());
+            }
+        }
+    }
+
+    fn handle_mac_event(&mut self, now: Instant, event: mac::Event) {
+        self.due = Instant::ZERO;
+        match (event, &mut self.routing.rpl) {
+            (mac::Event::Sent(Sent { dst, status, mut attempts, .. }), rpl) => {
+                let (dst, delivered) = (from_mac(dst), status == Status::Delivered);
+                let telling = self.interface.handle_sent(now, &mut self.pool, dst, delivered);
+                if !telling || attempts == 0 || dst == LinkAddress::BROADCAST {
+                    return;
+                } else if delivered && self.interface.hides_losses() {
+                    attempts = 1;
+                }
+                if let Some(rpl) = rpl {
+                    rpl.handle_link_result(
+                        now,
+                        self.routing.aliases.link_local(dst),
+                        delivered,
+                        attempts,
+                    );
+                } else if let Some(discovery::Machine::Host(host)) =
+                    self.routing.discovery.get_mut().filter(|_| !delivered)
+                {
+                    host.handle_link_failure(now, dst);
+                }
+            }
+            (mac::Event::Joined | mac::Event::Left, Some(rpl)) if !rpl.is_root() => {
+                rpl.restart(now)
+            }
+            _ => {}
+        }
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.interface.handle_timeout(now, &mut self.pool);
+        if FRAGMENTS {
+            self.defragmenter.handle_timeout(now, &mut self.pool);
+        }
+        if let Some(rpl) = &mut self.routing.rpl {
+            rpl.handle_timeout(now);
+        }
+        if let Some(machine) = self.routing.discovery.get_mut() {
+            self.network.handle_timeout(now);
+            match machine {
+                discovery::Machine::Host(host) => host.handle_timeout(now, &self.network),
+                discovery::Machine::Router(router) => router.handle_timeout(now),
+            }
+        }
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        let discovery = self.routing.discovery.get().and_then(|machine| {
+            let own = match machine {
+                discovery::Machine::Host(host) => host.poll_timeout(),
+                discovery::Machine::Router(router) => router.poll_timeout(),
+            };
+            earliest([own, self.network.poll_timeout()])
+        });
+        let pieces = self.defragmenter.poll_timeout().filter(|_| FRAGMENTS);
+        earliest([
+            self.interface.poll_timeout(),
+            self.routing.rpl.as_ref().and_then(Rpl::poll_timeout),
+            pieces,
+            discovery,
+        ])
+    }
+}
+
+impl<M: Mac> Machine for Node<'_, M> {
+    fn handle_input(&mut self, now: Instant, outcome: Outcome<'_>) {
+        if matches!(outcome, Outcome::Transmitted(..)) && self.stack.interface.queued() > 0 {
+            // The MAC may have room again although none of our frames has ended.
+            self.stack.due = Instant::ZERO;
+        }
+        if let Some(indication) = self.mac.handle_input(now, outcome)
+            && let Body::Data(payload @ [_, ..]) = indication.frame.body
+        {
+            let header = indication.frame.header;
+            let link = Link { src: header.src.map(from_mac), dst: header.dst.map(from_mac) };
+            self.stack.receive(now, &Below(&self.mac), link, payload);
+        }
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.mac.handle_timeout(now);
+    }
+
+    fn poll_transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
+        loop {
+            if let Some(operation) = self.mac.poll_transmit(now, buffer) {
+                return Some(operation);
+            }
+            while let Some(event) = self.mac.poll_event() {
+                self.stack.handle_mac_event(now, event);
+            }
+            if now < self.stack.due || self.stack.due == Instant::MAX {
+                return None;
+            }
+            self.work(now, buffer);
+            // Whatever is due again at once waits for the next microsecond, so this always ends.
+            self.stack.due = self.stack.due.max(now + motenet_base::Duration::from_micros(1));
+        }
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        earliest([self.mac.poll_timeout(), Some(self.stack.due).filter(|&due| due != Instant::MAX)])
+    }
+}
+
+impl<M: Persistent> Persistent for Node<'_, M> {
+    fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
+        self.mac.restore(record)
+    }
+
+    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+        self.mac.poll_record(out)
+    }
+
+    fn handle_stored(&mut self, kind: Kind) {
+        self.mac.handle_stored(kind);
+    }
+}

@@ -1,0 +1,58 @@
+//! The rules between settings, and the limits on a scenario's size.
+
+use motenet_base::Duration;
+
+use super::layout::MAX_LINKS;
+use super::{Error, Routing, Scenario, Traffic};
+
+const MAX_STORING_NODES: usize = 2_000;
+const MAX_PACKETS: u64 = 20_000_000;
+const MAX_NODE_SECONDS: u64 = 1_000_000_000;
+
+impl Scenario {
+    /// Checks that the settings agree, and that the scenario is not too large to run.
+    pub fn validate(&self) -> Result<(), Error> {
+        let (nodes, end) = (self.nodes(), self.warmup() + self.duration);
+        let named = |list: &[(usize, Duration)]| list.iter().map(|&(node, _)| node).max();
+        let linked = self.links.iter().map(|&(from, to, _)| from.max(to)).max();
+        let hosts = self.hosts.iter().copied().max();
+        for (setting, highest) in [
+            ("kill", named(&self.kills)),
+            ("reboot", named(&self.reboots)),
+            ("link", linked),
+            ("hosts", hosts),
+        ] {
+            if let Some(number) = highest.map(|node| node + 1).filter(|&number| number > nodes) {
+                return Err(Error::new(
+                    setting,
+                    format_args!("names node {number}, but nodes are from 1 to {nodes}"),
+                ));
+            }
+        }
+        let rounds = end.as_micros() / self.period.as_micros().max(1) + u64::from(self.burst);
+        let packets = if self.traffic == Traffic::None { 0 } else { rounds * (nodes as u64 - 1) };
+        let stores = matches!(self.routing, Routing::Storing | Routing::StoringMulticast);
+        let (setting, message) = if !self.places.is_empty() && self.places.len() != nodes {
+            ("nodes", format!("is {nodes}, but {} have a position", self.places.len()))
+        } else if self.hosts.contains(&0) {
+            ("hosts", "names node 1, which is the root".into())
+        } else if stores && nodes > MAX_STORING_NODES {
+            (
+                "nodes",
+                format!("is {nodes}, but must be from 1 to {MAX_STORING_NODES} in storing mode"),
+            )
+        } else if packets > MAX_PACKETS {
+            ("period", format!("makes {packets} packets, but a run may have at most {MAX_PACKETS}"))
+        } else if (end + self.drain).as_secs() * nodes as u64 > MAX_NODE_SECONDS {
+            (
+                "duration",
+                format!("is too long: nodes times seconds may be at most {MAX_NODE_SECONDS}"),
+            )
+        } else if self.dense_links() > MAX_LINKS {
+            ("nodes", format!("is {nodes}, which makes more than {MAX_LINKS} links"))
+        } else {
+            return crate::stacks::check(self);
+        };
+        Err(Error::new(setting, message))
+    }
+}

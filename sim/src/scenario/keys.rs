@@ -1,0 +1,125 @@
+//! Every setting: its name, its help and its range.
+
+use super::values::{
+    self, MAX_NODES, Parsed, choice, list, mishaps, node, number, one_of, seconds, whole,
+};
+use super::{Error, Scenario};
+
+/// One thing that can be set in a [`Scenario`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Setting {
+    /// The flag, without its dashes, and the key in a file.
+    pub name: &'static str,
+    /// What its value looks like.
+    pub value: &'static str,
+    /// What it does.
+    pub help: &'static str,
+    /// The heading that it stands under.
+    pub group: &'static str,
+    set: fn(&mut Scenario, &str) -> Parsed<()>,
+}
+
+macro_rules! settings {
+    ($text:ident; $($group:literal { $($name:literal $value:literal $help:literal $($field:ident).+ $([$index:literal])? = $parsed:expr;)* })*) => {
+        &[$($(Setting {
+            name: $name,
+            value: $value,
+            help: $help,
+            group: $group,
+            set: |scenario, $text| {
+                scenario.$($field).+$([$index])? = $parsed;
+                Ok(())
+            },
+        },)*)*]
+    };
+}
+
+impl Scenario {
+    /// Everything that [`Self::set`] takes.
+    pub const SETTINGS: &[Setting] = settings! { text;
+        "Network" {
+            "name" "TEXT" "A title for reports" name = text.chars().take(200).collect();
+            "seed" "N" "The same seed gives the same bytes out [default: 1]" seed = whole(text, 0..=u64::MAX)?;
+            "nodes" "N" "How many, with the root, which is node 1 [default: 25]"
+                nodes = Some(whole(text, 1..=MAX_NODES as u64)?);
+            "topology" "line|grid|star|random" "How they are laid out [default: grid]" shape = choice(text)?;
+            "link-pdr" "P" "The chance that a frame survives a link, before collisions [default: 0.9]"
+                link_pdr = number(text, 0.0..=1.0)?;
+            "range" "DISTANCE" "How far frames reach between nodes that a file places [default: 1.5]"
+                range = number(text, 0.0..=1e6)?;
+            "sense-range" "DISTANCE" "How far they are sensed, and collide, beyond that"
+                sense_range = number(text, 0.0..=1e6)?;
+            "dead-channels" "N,..." "Channels on which no frame survives"
+                dead_channels = list(text, |part| whole(part, 11..=26))?;
+            "drift" "PPM" "Each clock is off by up to this much [default: 20]" drift = number(text, 0.0..=1000.0)?;
+            "kill" "NODE@S" "Cut a node's power, in seconds from the start; repeatable" kills = mishaps(text)?;
+            "reboot" "NODE@S" "Restart a node, dead or not; repeatable" reboots = mishaps(text)?;
+        }
+        "MAC" {
+            "mac" "csma" "How nodes share the air [default: csma]" mac = choice(text)?;
+            "key" "HEX" "Turn on link security, with key index 1" key = Some(values::key(text)?);
+            "retries" "N" "How often the MAC tries a frame again [default: 7]" retries = Some(whole(text, 0..=15)?);
+            "backoffs" "N" "How often a try backs off again from a busy channel [default: 4]"
+                backoffs = Some(whole(text, 0..=5)?);
+            "min-exponent" "N" "The first backoff exponent" min_exponent = Some(whole(text, 0..=8)?);
+            "max-exponent" "N" "The largest backoff exponent" max_exponent = Some(whole(text, 3..=8)?);
+            "retry-spread" "S" "The random wait before a CSMA retry; 0 is the standard's [default: 0.01]"
+                retry_spread = Some(seconds(text, 0.0)?);
+        }
+        "IPv6" {
+            "routing" "non-storing|storing|storing-multicast|none" "How packets find their way [default: non-storing]"
+                routing = choice(text)?;
+            "objective" "mrhof|of0" "RPL's objective function [default: mrhof]"
+                objective = Some(one_of(text, &[("mrhof", 1), ("of0", 0)])?);
+            "routing-headers" "true|false" "Compress RPL's headers as in RFC 8138 [default: false]"
+                routing_headers = choice(text)?;
+            "hosts" "NODE,..." "Nodes that know no RPL, and register with a router" hosts = list(text, node)?;
+            "mtu" "BYTES" "The longest packet on a link [default: 1280]" mtu = whole(text, 1280..=2047)?;
+            "queue" "N" "Slots in a node's IP queue, two of them for control messages [default: 8]"
+                queue = whole(text, 3..=256)?;
+            "ip-retries" "N" "How often a frame that the MAC gave up is tried again [default: 2; 14 with deaf and fuse]"
+                ip_retries = Some(whole(text, 0..=100)?);
+            "fragments" "reassemble|forward|recover" "At each hop; RFC 8930; RFC 8931 [default: reassemble]"
+                fragments = choice(text)?;
+            "back-pressure" "none|griping|deaf|fuse" "How a full queue slows its senders [default: none]"
+                back_pressure = choice(text)?;
+            "threshold" "N" "Back pressure starts with more packets queued than this [default: half of what fits]"
+                threshold = Some(whole(text, 1..=254)?);
+            "deaf-at" "N" "Fuse goes deaf with this many [default: all that fit]" deaf_at = Some(whole(text, 1..=254)?);
+        }
+        "Traffic" {
+            "traffic" "up|down|echo|none" "To the root, from it, or to it and back [default: up]" traffic = choice(text)?;
+            "sources" "all|leaves|last" "Every other node, those with one link, or the last [default: all]"
+                sources = choice(text)?;
+            "arrivals" "periodic|together|poisson|bursty" "When packets come; together is periodic and in step [default: periodic]"
+                arrivals = choice(text)?;
+            "burst" "N" "Packets in a burst, at the same mean rate [default: 10]" burst = whole(text, 1..=1000)?;
+            "period" "S" "The mean time between one node's packets [default: 60]" period = seconds(text, 0.001)?;
+            "payload" "BYTES" "The length of each [default: 32]" payload = whole(text, 4..=1452)?;
+            "warmup" "S" "Traffic is counted from here [default: long enough for the MAC]"
+                warmup = Some(seconds(text, 0.0)?);
+            "duration" "S" "And for this long [default: 1800]" duration = seconds(text, 0.001)?;
+            "drain" "S" "The most time that it then has to arrive [default: 180]" drain = seconds(text, 0.0)?;
+        }
+        "Energy" {
+            "receive-power" "MW" "The radio's draw while it listens [default: 35.46]" power[0] = number(text, 0.0..=1e4)?;
+            "send-power" "MW" "While it sends [default: 31.32]" power[1] = number(text, 0.0..=1e4)?;
+            "sleep-power" "MW" "While it is off [default: 0.036]" power[2] = number(text, 0.0..=1e4)?;
+            "battery" "MAH" "A node's battery, at 3 V [default: 2500]" battery_mah = number(text, 1.0..=1e6)?;
+        }
+    };
+
+    /// Sets one setting from its text. Letter case does not matter, nor `-` against `_`.
+    pub fn set(&mut self, name: &str, text: &str) -> Result<(), Error> {
+        let wanted = values::normalise(name);
+        let Some(setting) = Self::SETTINGS.iter().find(|setting| setting.name == wanted) else {
+            let best =
+                values::nearest(name, Self::SETTINGS.iter().map(|it| it.name)).unwrap_or_default();
+            let message =
+                format!("there is no setting {}; the nearest is {best}", values::quoted(name));
+            return Err(Error { setting: None, message });
+        };
+        (setting.set)(self, text).map_err(|message| Error::new(setting.name, message))
+    }
+}

@@ -1,0 +1,181 @@
+//! What to simulate. Flags, scenario files and sweeps all go through [`Scenario::set`].
+
+mod check;
+mod choices;
+mod keys;
+mod layout;
+mod values;
+
+use std::fmt;
+
+use motenet_base::{Duration, Key};
+use motenet_sixlowpan::interface::{BackPressure, Fragments};
+
+pub(crate) use self::choices::{Arrivals, MacKind, Routing, Shape, Sources, Traffic};
+pub use self::keys::Setting;
+pub use self::values::nearest;
+use crate::Link;
+
+/// Why a scenario cannot be run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    setting: Option<&'static str>,
+    message: String,
+}
+
+impl Error {
+    pub(crate) fn new(setting: &'static str, message: impl fmt::Display) -> Self {
+        Self { setting: Some(setting), message: format!("{setting} {message}") }
+    }
+
+    /// The setting that is to blame, if one is.
+    pub fn setting(&self) -> Option<&'static str> {
+        self.setting
+    }
+}
+
+impl From<motenet_base::InvalidSetting> for Error {
+    fn from(error: motenet_base::InvalidSetting) -> Self {
+        Self { setting: None, message: error.to_string() }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A network, its traffic and what befalls it. [`Scenario::SETTINGS`] lists what can be set.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub(crate) name: String,
+    pub(crate) seed: u64,
+
+    nodes: Option<usize>,
+    shape: Shape,
+    link_pdr: f64,
+    range: f64,
+    sense_range: f64,
+    dead_channels: Vec<u8>,
+    /// With each node's name.
+    places: Vec<([f64; 2], String)>,
+    links: Vec<(usize, usize, Option<Link>)>,
+    pub(crate) drift: f64,
+
+    pub(crate) mac: MacKind,
+    pub(crate) key: Option<Key>,
+    pub(crate) retries: Option<u8>,
+    pub(crate) backoffs: Option<u8>,
+    pub(crate) min_exponent: Option<u8>,
+    pub(crate) max_exponent: Option<u8>,
+    pub(crate) retry_spread: Option<Duration>,
+
+    pub(crate) routing: Routing,
+    pub(crate) objective: Option<u16>,
+    pub(crate) routing_headers: bool,
+    pub(crate) hosts: Vec<usize>,
+    pub(crate) mtu: u16,
+    pub(crate) queue: usize,
+    pub(crate) ip_retries: Option<u8>,
+    pub(crate) fragments: Fragments,
+    pub(crate) back_pressure: BackPressure,
+    pub(crate) threshold: Option<u16>,
+    pub(crate) deaf_at: Option<u16>,
+
+    pub(crate) traffic: Traffic,
+    pub(crate) sources: Sources,
+    pub(crate) arrivals: Arrivals,
+    pub(crate) burst: u32,
+    pub(crate) period: Duration,
+    pub(crate) payload: usize,
+    warmup: Option<Duration>,
+    pub(crate) duration: Duration,
+    pub(crate) drain: Duration,
+    pub(crate) kills: Vec<(usize, Duration)>,
+    pub(crate) reboots: Vec<(usize, Duration)>,
+
+    /// In milliwatts: receiving, sending, asleep.
+    pub(crate) power: [f64; 3],
+    pub(crate) battery_mah: f64,
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self {
+            name: String::new(),
+            seed: 1,
+            nodes: None,
+            shape: Shape::Grid,
+            link_pdr: 0.9,
+            range: 1.5,
+            sense_range: 0.0,
+            dead_channels: Vec::new(),
+            places: Vec::new(),
+            links: Vec::new(),
+            drift: 20.0,
+            mac: MacKind::Csma,
+            key: None,
+            retries: None,
+            backoffs: None,
+            min_exponent: None,
+            max_exponent: None,
+            retry_spread: None,
+            routing: Routing::NonStoring,
+            objective: None,
+            routing_headers: false,
+            hosts: Vec::new(),
+            mtu: 1280,
+            queue: 8,
+            ip_retries: None,
+            fragments: Fragments::default(),
+            back_pressure: BackPressure::default(),
+            threshold: None,
+            deaf_at: None,
+            traffic: Traffic::Up,
+            sources: Sources::All,
+            arrivals: Arrivals::Periodic,
+            burst: 10,
+            period: Duration::from_secs(60),
+            payload: 32,
+            warmup: None,
+            duration: Duration::from_secs(1800),
+            drain: Duration::from_secs(180),
+            kills: Vec::new(),
+            reboots: Vec::new(),
+            power: [35.46, 31.32, 0.036],
+            battery_mah: 2500.0,
+        }
+    }
+}
+
+impl Scenario {
+    /// The scenario's name, which may be empty.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The seed.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// How many nodes there are, the root included.
+    pub fn nodes(&self) -> usize {
+        let linked = self.links.iter().map(|&(from, to, _)| from.max(to) + 1).max();
+        let placed = Some(self.places.len()).filter(|&count| count > 0);
+        self.nodes.or(placed).or(linked).unwrap_or(25)
+    }
+
+    /// How long the network runs before its traffic is counted.
+    pub fn warmup(&self) -> Duration {
+        self.warmup.unwrap_or(self.mac.time_to_form())
+    }
+
+    /// How long traffic is counted.
+    pub fn duration(&self) -> Duration {
+        self.duration
+    }
+}

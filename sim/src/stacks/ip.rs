@@ -1,0 +1,157 @@
+//! The IPv6 node.
+
+use std::net::{Ipv6Addr, SocketAddrV6};
+
+use motenet_base::Instant;
+use motenet_ieee802154::Asn;
+use motenet_node::{Cause, Config, Node, Role, Tables};
+use motenet_rpl::Mode;
+use motenet_sixlowpan::interface::BackPressure;
+
+use super::{SimMac, Site, Stack, index_of};
+use crate::report::Cell;
+use crate::scenario::{Error, Routing, Traffic};
+use crate::{Arena, Scenario, Simulator};
+
+/// Both are of the ports that 6LoWPAN sends in four bits.
+const CLIENT_PORT: u16 = 0xf0b1;
+const SERVER_PORT: u16 = 0xf0b2;
+const POOL_BYTES: usize = 4096;
+
+/// A node of a scenario.
+pub type SimNode<'a> = Node<'a, &'a mut dyn SimMac>;
+
+impl Scenario {
+    /// The address of the node with this index.
+    pub const fn address(node: usize) -> Ipv6Addr {
+        Ipv6Addr::from_bits(0xfd00 << 112 | (node as u128 + 1))
+    }
+
+    /// The network with every node on, and no traffic or mishap: those are left to the caller.
+    pub fn simulator<'a>(&self, arena: &'a Arena) -> Result<Simulator<SimNode<'a>>, Error> {
+        self.validate()?;
+        let mut simulator = Simulator::new(self.topology(), self.drift, self.seed);
+        (0..self.nodes()).try_for_each(|node| self.boot(arena, &mut simulator, node))?;
+        Ok(simulator)
+    }
+
+    /// Starts a node of [`Self::simulator`] afresh, with only its stored records.
+    pub fn boot<'a>(
+        &self,
+        arena: &'a Arena,
+        simulator: &mut Simulator<SimNode<'a>>,
+        node: usize,
+    ) -> Result<(), Error> {
+        let built = build(Site::new(arena, self, simulator.topology(), node, simulator.time()))?;
+        simulator.power_on(node, built);
+        Ok(())
+    }
+}
+
+fn config(site: &Site<'_, '_>) -> Config {
+    let (scenario, mut config) = (site.scenario, Config::default());
+    config.role = match scenario.routing {
+        Routing::None => Role::Standalone,
+        _ if site.is_root() => Role::Root,
+        _ if scenario.hosts.contains(&site.index) => Role::Host,
+        _ => Role::Router,
+    };
+    config.mtu = scenario.mtu;
+    config.rpl.mode = match scenario.routing {
+        Routing::Storing => Mode::STORING,
+        Routing::StoringMulticast => Mode::STORING_MULTICAST,
+        _ => Mode::NON_STORING,
+    };
+    config.rpl.dodag.objective = scenario.objective.unwrap_or(config.rpl.dodag.objective);
+    config.rpl.dodag.compression = scenario.routing_headers;
+    let link = &mut config.interface;
+    (link.retries, link.fragments) = (scenario.ip_retries, scenario.fragments);
+    (link.back_pressure, link.threshold) = (scenario.back_pressure, scenario.threshold);
+    link.deaf_at = scenario.deaf_at;
+    link.response_port = (scenario.traffic == Traffic::Echo).then_some(SERVER_PORT);
+    config
+}
+
+fn tables<'a>(site: &Site<'a, '_>) -> Tables<'a> {
+    let (arena, scenario, mut tables) = (site.arena, site.scenario, Tables::default());
+    let (nodes, hosts) = (scenario.nodes(), scenario.hosts.len());
+    // A root's queue is what back pressure is about, so there it has the size that was asked for.
+    let is_large = site.is_root() && scenario.back_pressure == BackPressure::None;
+    let queue = if is_large { scenario.queue.max(nodes.min(128)) } else { scenario.queue };
+    let reassemblies = if site.is_root() { site.neighbours().min(64) } else { 2 };
+    let pool = match site.is_root() {
+        true => (queue + 2 * reassemblies) * 2048,
+        false => POOL_BYTES + queue.saturating_sub(8) * (scenario.payload + 128),
+    };
+    let stores = matches!(scenario.routing, Routing::Storing | Routing::StoringMulticast);
+    (tables.pool, tables.packets) = (arena.table(pool), arena.table(queue + 3 * reassemblies + 6));
+    (tables.interface.queue, tables.interface.relays) = (arena.table(queue), arena.table(4));
+    tables.interface.reassemblies = arena.table(reassemblies);
+    tables.interface.recoveries = arena.table(reassemblies);
+    tables.defragmentations = arena.table(reassemblies);
+    (tables.inbox, tables.ports, tables.groups) = (arena.table(4), arena.table(4), arena.table(2));
+    (tables.contexts, tables.neighbours) = (arena.table(4), arena.table(site.neighbours()));
+    tables.routes = arena.table(16 + if site.is_root() || stores { nodes } else { hosts });
+    tables.registrations = arena.table(8 + if site.is_root() { 2 * hosts } else { 0 });
+    tables
+}
+
+pub(super) fn build<'a>(mut site: Site<'a, '_>) -> Result<SimNode<'a>, Error> {
+    let (config, tables, mac) = (config(&site), tables(&site), site.mac()?);
+    Ok(Node::new(Instant::ZERO, config, mac, tables, &mut site.random)?)
+}
+
+/// A node that is ready for a scenario's traffic.
+pub(crate) fn build_with_ports<'a>(site: Site<'a, '_>) -> Result<SimNode<'a>, Error> {
+    let mut node = build(site)?;
+    for port in [CLIENT_PORT, SERVER_PORT] {
+        node.bind(port).map_err(|error| Error::new("traffic", error))?;
+    }
+    Ok(node)
+}
+
+impl Stack for SimNode<'_> {
+    fn send(&mut self, now: Instant, to: usize, payload: &[u8], is_reply: bool) -> bool {
+        let (from, port) =
+            if is_reply { (SERVER_PORT, CLIENT_PORT) } else { (CLIENT_PORT, SERVER_PORT) };
+        let dst = SocketAddrV6::new(Scenario::address(to), port, 0, 0);
+        self.mac().is_joined() && Node::send(self, now, from, dst, payload).is_ok()
+    }
+
+    fn receive(&mut self, _: Instant, buffer: &mut [u8]) -> Option<(usize, usize)> {
+        let datagram = self
+            .poll_receive(SERVER_PORT, buffer)
+            .or_else(|| self.poll_receive(CLIENT_PORT, buffer))?;
+        Some((index_of(datagram.src.ip().to_bits() as u64), datagram.len))
+    }
+
+    fn is_joined(&self) -> bool {
+        self.address().is_some() && self.mac().is_joined()
+    }
+
+    fn parent(&self) -> Option<usize> {
+        self.rpl()?.parent().map(|parent| index_of(parent.to_bits() as u64))
+    }
+
+    fn drops(&self) -> Vec<(&'static str, u32)> {
+        let (own, mac) =
+            (Cause::ALL.iter().map(|&it| (it.name(), Node::drops(self, it))), self.mac().stats());
+        own.chain([("unauthentic", mac.unauthentic), ("replayed", mac.replayed)]).collect()
+    }
+
+    fn held(&self) -> usize {
+        self.pool().len()
+    }
+
+    fn held_bytes(&self) -> usize {
+        self.pool().used_bytes()
+    }
+
+    fn asn(&self) -> Option<Asn> {
+        self.mac().asn()
+    }
+
+    fn cells(&self) -> Vec<Cell> {
+        self.mac().cells()
+    }
+}

@@ -1,0 +1,69 @@
+//! Each MAC, with the firmware's table sizes.
+
+use std::fmt::Debug;
+
+use motenet_base::SoftwareAes;
+use motenet_ieee802154::mac::{Csma, Keys, Mac, Queue, Security, csma, security};
+use motenet_ieee802154::wire::KeyId;
+
+use super::{Site, eui64};
+use crate::radio::PHY;
+use crate::report::Cell;
+use crate::scenario::{Error, MacKind};
+
+const QUEUED_FRAMES: usize = 8;
+
+/// Any of the MACs that a scenario can choose.
+pub trait SimMac: Mac + Debug {
+    /// The schedule, in a MAC that has one.
+    fn cells(&self) -> Vec<Cell> {
+        Vec::new()
+    }
+}
+
+impl SimMac for Csma<'_> {}
+
+impl<'a> Site<'a, '_> {
+    pub(super) fn mac(&mut self) -> Result<&'a mut dyn SimMac, Error> {
+        Ok(match self.scenario.mac {
+            MacKind::Csma => self.arena.keep(self.csma()?),
+        })
+    }
+
+    pub(super) fn queue(&self) -> Queue<'a> {
+        let slots = if self.is_root() { self.neighbours() } else { QUEUED_FRAMES };
+        Queue::new(
+            self.arena.table(slots),
+            self.arena.table(slots * usize::from(PHY.max_frame_len)),
+        )
+    }
+
+    pub(super) fn csma_config(&self) -> csma::Config {
+        let (scenario, mut config) = (self.scenario, csma::Config::default());
+        config.max_retries = scenario.retries.unwrap_or(config.max_retries);
+        config.max_backoffs = scenario.backoffs.unwrap_or(config.max_backoffs);
+        config.min_exponent = scenario.min_exponent.unwrap_or(config.min_exponent);
+        config.max_exponent = scenario.max_exponent.unwrap_or(config.max_exponent);
+        config.retry_spread = scenario.retry_spread.unwrap_or(config.retry_spread);
+        config
+    }
+
+    /// Frame-counter security, if the scenario has a key.
+    pub(super) fn security(&self) -> Result<Option<&'a mut Security<'a>>, Error> {
+        let Some(key) = self.scenario.key else { return Ok(None) };
+        let (arena, mut keys) = (self.arena, Keys::new(self.arena.table(1)));
+        keys.insert(KeyId::Index(1), None, key).map_err(|error| Error::new("key", error))?;
+        let (aes, devices) = (arena.keep(SoftwareAes::new()), arena.table(self.neighbours()));
+        Ok(Some(arena.keep(Security::new(security::Config::default(), aes, keys, devices)?)))
+    }
+
+    fn csma(&mut self) -> Result<Csma<'a>, Error> {
+        let (config, neighbours) = (self.csma_config(), self.arena.table(self.neighbours()));
+        let mut mac =
+            Csma::new(config, eui64(self.index), self.queue(), neighbours, &mut self.random)?;
+        if let Some(security) = self.security()? {
+            mac.secure_with(security);
+        }
+        Ok(mac)
+    }
+}
