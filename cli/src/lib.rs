@@ -6,6 +6,7 @@ mod capture;
 mod convert;
 mod decode;
 mod output;
+mod sim;
 pub mod text;
 mod values;
 
@@ -20,6 +21,8 @@ pub use decode::decode_in_memory;
 #[derive(Parser)]
 #[command(name = "motenet", version)]
 enum Command {
+    /// Run a simulated network, and print what was measured.
+    Sim(sim::Args),
     /// Print the frames of a capture.
     Decode(decode::Args),
     /// Turn 802.15.4 frames into IPv6 packets, or IPv6 packets into frames.
@@ -29,6 +32,7 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let outcome = match Command::parse() {
+        Command::Sim(args) => sim::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Convert(args) => convert::run(&args),
     };

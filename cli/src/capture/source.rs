@@ -59,7 +59,7 @@ impl<'a> Source<'a> {
     pub(super) fn skip(&mut self, len: u32) -> Result<()> {
         let mut skipped = self.input.by_ref().take(len.into());
         match io::copy(&mut skipped, &mut io::sink()).map_err(explain)? {
-            count if count == len.into() => Ok(()),
+            count if count == u64::from(len) => Ok(()),
             _ => Err(explain(io::ErrorKind::UnexpectedEof.into())),
         }
     }

@@ -4,8 +4,12 @@ use motenet_base::Duration;
 use motenet_sixlowpan::interface::{BackPressure, Fragments};
 
 /// A value that has a name.
-pub(super) trait Choice: Copy + 'static {
+pub(super) trait Choice: Copy + PartialEq + 'static {
     const NAMES: &[(&str, Self)];
+
+    fn name(self) -> &'static str {
+        Self::NAMES.iter().find(|(_, value)| *value == self).map_or("", |(name, _)| name)
+    }
 }
 
 macro_rules! choice {

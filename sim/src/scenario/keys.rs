@@ -20,6 +20,17 @@ pub struct Setting {
     set: fn(&mut Scenario, &str) -> Parsed<()>,
 }
 
+impl Setting {
+    /// The setting of this name. The error names the nearest.
+    pub fn named(name: &str) -> Result<&'static Self, Error> {
+        let (wanted, mut all) = (values::normalise(name), Scenario::SETTINGS.iter());
+        let best = values::nearest(name, all.clone().map(|it| it.name)).unwrap_or_default();
+        let message =
+            format!("there is no setting {}; the nearest is {best}", values::quoted(name));
+        all.find(|setting| setting.name == wanted).ok_or(Error { setting: None, message })
+    }
+}
+
 macro_rules! settings {
     ($text:ident; $($group:literal { $($name:literal $value:literal $help:literal $($field:ident).+ $([$index:literal])? = $parsed:expr;)* })*) => {
         &[$($(Setting {
@@ -112,14 +123,7 @@ impl Scenario {
 
     /// Sets one setting from its text. Letter case does not matter, nor `-` against `_`.
     pub fn set(&mut self, name: &str, text: &str) -> Result<(), Error> {
-        let wanted = values::normalise(name);
-        let Some(setting) = Self::SETTINGS.iter().find(|setting| setting.name == wanted) else {
-            let best =
-                values::nearest(name, Self::SETTINGS.iter().map(|it| it.name)).unwrap_or_default();
-            let message =
-                format!("there is no setting {}; the nearest is {best}", values::quoted(name));
-            return Err(Error { setting: None, message });
-        };
+        let setting = Setting::named(name)?;
         (setting.set)(self, text).map_err(|message| Error::new(setting.name, message))
     }
 }

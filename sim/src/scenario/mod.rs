@@ -11,9 +11,10 @@ use std::fmt;
 use motenet_base::{Duration, Key};
 use motenet_sixlowpan::interface::{BackPressure, Fragments};
 
+use self::choices::Choice;
 pub(crate) use self::choices::{Arrivals, MacKind, Routing, Shape, Sources, Traffic};
 pub use self::keys::Setting;
-pub use self::values::nearest;
+pub use self::values::{nearest, normalise};
 use crate::Link;
 
 /// Why a scenario cannot be run.
@@ -169,6 +170,11 @@ impl Scenario {
         self.nodes.or(placed).or(linked).unwrap_or(25)
     }
 
+    /// How many places and links have been added, which each copy of the scenario holds.
+    pub fn size(&self) -> usize {
+        self.places.len() + self.links.len()
+    }
+
     /// How long the network runs before its traffic is counted.
     pub fn warmup(&self) -> Duration {
         self.warmup.unwrap_or(self.mac.time_to_form())
@@ -177,5 +183,19 @@ impl Scenario {
     /// How long traffic is counted.
     pub fn duration(&self) -> Duration {
         self.duration
+    }
+}
+
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shape = if self.size() == 0 { self.shape.name() } else { "placed" };
+        let (mac, routing, traffic) = (self.mac.name(), self.routing.name(), self.traffic.name());
+        let secured = if self.key.is_some() { " with a key" } else { "" };
+        write!(
+            f,
+            "{} nodes, {shape}, {mac}{secured}, routing {routing}, traffic {traffic}",
+            self.nodes()
+        )?;
+        write!(f, ", {} s after {} s", self.duration.as_secs(), self.warmup().as_secs())
     }
 }

@@ -12,8 +12,8 @@ pub(super) type Parsed<T> = Result<T, String>;
 pub(super) const MAX_NODES: usize = 10_000;
 pub(super) const MAX_SECONDS: f64 = 31_536_000.0;
 
-/// Letter case, and the choice of `-`, `_` or a space, do not matter in a name.
-pub(super) fn normalise(name: &str) -> String {
+/// A name as it is compared: letter case, and the choice of `-`, `_` or a space, do not matter.
+pub fn normalise(name: &str) -> String {
     name.trim().to_lowercase().replace(['_', ' '], "-")
 }
 

@@ -1,0 +1,52 @@
+//! Writes frames with their channel and slot number, as link type 283.
+
+use std::path::Path;
+
+use anyhow::Result;
+use motenet_base::Instant;
+use motenet_ieee802154::wire::Fcs;
+use motenet_ieee802154::{Asn, Channel};
+
+use super::{CaptureWriter, LinkType};
+
+const CHECKSUM_KIND: u16 = 0;
+const CHANNEL: u16 = 3;
+const ASN: u16 = 7;
+
+pub(crate) struct TapWriter(CaptureWriter);
+
+impl TapWriter {
+    pub(crate) fn create(path: &Path) -> Result<Self> {
+        CaptureWriter::create(path, LinkType::WPAN_TAP).map(Self)
+    }
+
+    /// Writes a frame that has no checksum yet.
+    pub(crate) fn write(
+        &mut self,
+        time: Instant,
+        channel: Channel,
+        asn: Option<Asn>,
+        frame: &[u8],
+    ) -> Result<()> {
+        let mut record = vec![0; 4];
+        let mut field = |kind: u16, value: &[u8]| {
+            record.extend([kind, value.len() as u16].map(u16::to_le_bytes).as_flattened());
+            record.extend(value);
+            record.resize(record.len().next_multiple_of(4), 0);
+        };
+        field(CHECKSUM_KIND, &[1]);
+        field(CHANNEL, &u32::from(channel.0).to_le_bytes()[..3]);
+        if let Some(asn) = asn {
+            field(ASN, &asn.get().to_le_bytes());
+        }
+        let start = record.len();
+        record[2] = start as u8;
+        record.extend(frame.iter().chain(&[0; 2]));
+        Fcs::Crc16.append(&mut record[start..], frame.len())?;
+        self.0.write((time - Instant::ZERO).into(), &record)
+    }
+
+    pub(crate) fn commit(self) -> Result<()> {
+        self.0.commit()
+    }
+}
