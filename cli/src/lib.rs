@@ -5,9 +5,10 @@
 mod capture;
 mod convert;
 mod decode;
+mod mqtt_sn;
 mod output;
 mod sim;
-pub mod text;
+mod text;
 mod values;
 
 use std::io;
@@ -27,6 +28,9 @@ enum Command {
     Decode(decode::Args),
     /// Turn 802.15.4 frames into IPv6 packets, or IPv6 packets into frames.
     Convert(convert::Args),
+    /// Run an MQTT-SN gateway, or publish and subscribe through one.
+    #[command(subcommand)]
+    MqttSn(mqtt_sn::Command),
 }
 
 /// Runs the command that the process's arguments name.
@@ -35,6 +39,7 @@ pub fn main() -> ExitCode {
         Command::Sim(args) => sim::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Convert(args) => convert::run(&args),
+        Command::MqttSn(command) => mqtt_sn::run(&command),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     if let Some(usage) = error.downcast_ref::<clap::Error>() {

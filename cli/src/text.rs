@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 
 /// The text of a file of at most `limit` bytes, as [`decode`] gives it.
-pub fn read(path: &Path, limit: u64) -> Result<String> {
+pub(crate) fn read(path: &Path, limit: u64) -> Result<String> {
     let read = || {
         let mut bytes = Vec::new();
         File::open(path)?.take(limit.saturating_add(1)).read_to_end(&mut bytes)?;
@@ -20,7 +20,7 @@ pub fn read(path: &Path, limit: u64) -> Result<String> {
 /// Turns UTF-8, UTF-16 or UTF-32 into text with `\n` line ends and no byte-order mark.
 ///
 /// A legacy code page cannot be told from another, so it is an error that names the line.
-pub fn decode(bytes: &[u8]) -> Result<String> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
     // Without a mark, the zeros beside a first character in ASCII show the encoding.
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=0xff, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),

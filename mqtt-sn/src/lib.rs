@@ -35,9 +35,12 @@ pub use address::{Address, Destination, Transmit};
 pub use client::Client;
 pub use gateway::Gateway;
 
-/// Steps a message id or a topic id on, past the reserved values `0xffff` and 0.
+/// The highest id that is handed out, since some clients keep ids in signed integers.
+const MAX_ID: u16 = 0x7fff;
+
+/// Steps a message id or a topic id on, past the reserved value 0.
 fn next_id(last: &mut u16) -> u16 {
-    *last = if *last >= 0xfffe { 1 } else { *last + 1 };
+    *last = if *last >= MAX_ID { 1 } else { *last + 1 };
     *last
 }
 

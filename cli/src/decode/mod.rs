@@ -7,6 +7,7 @@ mod elements;
 mod icmpv6;
 mod ip;
 mod lowpan;
+mod mqtt_sn;
 mod print;
 mod record;
 mod rpl;

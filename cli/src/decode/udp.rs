@@ -45,7 +45,7 @@ impl Decoder<'_> {
         match known.find(|(port, _)| ports.contains(port)) {
             Some((_, Application::Coap)) => record.describe_more(" of CoAP"),
 
-            Some((_, Application::MqttSn)) => record.describe_more(" of MQTT-SN"),
+            Some((_, Application::MqttSn)) => super::mqtt_sn::decode(record, payload),
 
             None => {}
         }

@@ -4,5 +4,7 @@
 mod captures;
 mod convert;
 mod rpl;
+#[cfg(unix)]
+mod mqtt_sn;
 mod support;
 mod wireshark;

@@ -96,7 +96,7 @@ impl<'a, A: Address> Client<'a, A> {
             progress: Progress::default(),
             paused_until: None,
             // After a reboot, the same ids could be taken for copies of the earlier messages.
-            last_id: random.next_u32() as u16,
+            last_id: random.next_u32() as u16 & crate::MAX_ID,
             topics: Topics::new(topics),
             duplicates: Duplicates::default(),
             short_name: [0; 2],

@@ -115,7 +115,7 @@ impl<'a> Session<'a> {
             // Ids start anywhere, so that those of an earlier session are refused, not misread.
             let start = shared.random.next_u32();
             self.topics.reset(start as u16 & 0x0fff);
-            self.downlink.reset((start >> 16) as u16);
+            self.downlink.reset((start >> 16) as u16 & crate::MAX_ID);
             self.uplink.disown();
             self.duplicates = Duplicates::default();
             self.link.open(connect.clean_session);

@@ -1,0 +1,289 @@
+//! `motenet mqtt-sn gateway`: joins the gateway machine to a UDP socket and the broker's links.
+
+use std::collections::HashMap;
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use clap::value_parser;
+use motenet_base::{Duration, Instant, Random, earliest};
+use motenet_mqtt_sn::gateway::{Config, Link, Request, Slot};
+use motenet_mqtt_sn::{Destination, Gateway};
+use tokio::net::UdpSocket;
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+
+use super::broker::{self, Broker};
+use super::host::{self, Clock, Endpoint, MAX_DATAGRAM, MAX_MESSAGE};
+use super::link::{Handle, News, Task};
+use super::predefined;
+use crate::output::warn;
+use crate::usage_error;
+
+const MAX_MEMORY: usize = 2_000_000_000;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Where to listen for clients, on UDP.
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:1883", value_parser = Endpoint::parse)]
+    bind: Endpoint,
+    /// A file of predefined topics, with lines such as `7 site/temperature`.
+    #[arg(long, value_name = "FILE")]
+    predefined: Option<PathBuf>,
+    /// The id in ADVERTISE and GWINFO.
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    gateway_id: u8,
+    /// A broadcast or multicast address to advertise to. A multicast group is also listened to.
+    #[arg(long, value_name = "ADDR", value_parser = Endpoint::parse)]
+    advertise: Option<Endpoint>,
+    /// Seconds between advertisements.
+    #[arg(long, value_name = "S", default_value_t = 900, value_parser = value_parser!(u16).range(1..))]
+    advertise_interval: u16,
+    /// Seconds to wait for a client's answer.
+    #[arg(long, value_name = "S", default_value = "10", value_parser = host::seconds)]
+    retry: Duration,
+    /// Print the counters every so many seconds, and not only at the end.
+    #[arg(long, value_name = "S", value_parser = host::seconds)]
+    stats: Option<Duration>,
+    /// How many clients can be connected or asleep.
+    #[arg(long, value_name = "N", default_value_t = 2000, value_parser = value_parser!(u16).range(1..0xffff))]
+    max_clients: u16,
+    /// How many topics, and how many subscriptions, each can have.
+    #[arg(long, value_name = "N", default_value_t = 64, value_parser = value_parser!(u16).range(1..=4096))]
+    max_topics: u16,
+    /// The longest message that is sure to pass, either way.
+    #[arg(long, value_name = "BYTES", default_value_t = 8192, value_parser = value_parser!(u16).range(32..=i64::from(MAX_MESSAGE)))]
+    max_datagram: u16,
+    /// The memory for each client's waiting messages.
+    #[arg(long, value_name = "BYTES", default_value_t = 16_384, value_parser = value_parser!(u32).range(32..=1 << 24))]
+    buffer: u32,
+    #[command(flatten)]
+    broker: broker::Args,
+}
+
+impl Args {
+    fn config(&self) -> Config {
+        let mut config = Config::default();
+        config.gateway_id = self.gateway_id;
+        config.advertise_interval = self.advertise.as_ref().map_or(0, |_| self.advertise_interval);
+        config.retry_interval = self.retry;
+        config.max_datagram = self.max_datagram;
+        config.max_topics = self.max_topics;
+        config.topic_bytes = 2048 + 128 * u32::from(self.max_topics);
+        config.uplink_bytes = 2048 + u32::from(self.max_datagram);
+        config.downlink_bytes = self.buffer;
+        config
+    }
+}
+
+pub(super) async fn run(args: &Args) -> Result<()> {
+    let predefined =
+        args.predefined.as_deref().map(predefined::read).transpose()?.unwrap_or_default();
+    let predefined: Vec<_> = predefined.iter().map(|(id, name)| (*id, name.as_str())).collect();
+    let (config, slot_count) = (args.config(), usize::from(args.max_clients) + 1);
+    let memory = config.bytes_per_slot().checked_mul(slot_count).filter(|&len| len <= MAX_MEMORY);
+    let memory = memory.ok_or_else(|| usage_error("--max-clients and --buffer need over 2 GB"))?;
+    // The system hands zeroed memory out only as it is written to.
+    let mut memory = vec![0; memory];
+    let mut slots: Vec<_> = (0..slot_count).map(|_| Slot::default()).collect();
+    let mut gateway =
+        Gateway::new(config, &predefined, &mut slots, &mut memory, &mut host::random())?;
+
+    let (sender, mut news) = mpsc::channel(64);
+    let mut links = Links::new(Broker::new(&args.broker)?, slot_count, sender);
+    let mut udp = Udp::bind(args).await?;
+    let mut interruptions = host::interruptions()?;
+    _ = writeln!(io::stdout(), "listening on {}", udp.socket.local_addr()?);
+
+    let (clock, mut datagram) = (Clock::start(), vec![0; MAX_DATAGRAM]);
+    let mut stats_at = args.stats.map(|interval| Instant::ZERO + interval);
+    loop {
+        pump(&mut gateway, clock.now(), &mut links, &mut udp).await;
+        if stats_at.is_some_and(|at| at <= clock.now()) {
+            stats_at = args.stats.map(|interval| clock.now() + interval);
+            print_counters(&gateway, &links);
+        }
+        tokio::select! {
+            received = host::receive(&udp.socket, &mut datagram) => {
+                let (len, from) = received?;
+                _ = gateway.handle_input(clock.now(), from, &datagram[..len]);
+            }
+            Some((link, news)) = news.recv() => {
+                links.report(link, &news);
+                let reply = news.reply();
+                if let Some(answer) = reply.and_then(|it| gateway.handle_broker(clock.now(), link, it)) {
+                    links.act(link, answer);
+                }
+            }
+            () = clock.sleep_until(earliest([gateway.poll_timeout(), stats_at])) => {}
+            _ = interruptions.recv() => break,
+        }
+    }
+    news.close();
+    gateway.shut_down();
+    pump(&mut gateway, clock.now(), &mut links, &mut udp).await;
+    print_counters(&gateway, &links);
+    _ = tokio::time::timeout(Duration::from_secs(3).into(), links.finish()).await;
+    Ok(())
+}
+
+async fn pump(
+    gateway: &mut Gateway<'_, '_, SocketAddr>,
+    now: Instant,
+    links: &mut Links,
+    udp: &mut Udp,
+) {
+    loop {
+        gateway.handle_timeout(now);
+        while let Some((link, request)) = gateway.poll_broker() {
+            links.act(link, request);
+        }
+        while let Some(transmit) = gateway.poll_transmit(now, &mut udp.out) {
+            udp.send(transmit.to, transmit.len).await;
+        }
+        if gateway.poll_timeout().is_none_or(|at| at > now) {
+            return;
+        }
+    }
+}
+
+fn print_counters(gateway: &Gateway<'_, '_, SocketAddr>, links: &Links) {
+    let counters = gateway.counters();
+    let line = [
+        ("clients", gateway.clients() as u32),
+        ("published", counters.published.saturating_sub(links.dropped)),
+        ("delivered", counters.delivered),
+        ("malformed", counters.malformed),
+        ("congested", counters.congested),
+        ("dropped", counters.dropped.saturating_add(links.dropped)),
+        ("deferred", counters.deferred),
+        ("undeliverable", counters.undeliverable),
+        ("retransmissions", counters.retransmissions),
+        ("unsent", counters.unsent),
+        ("lost_clients", counters.lost_clients),
+    ];
+    _ = writeln!(io::stdout(), "{}", line.map(|(name, count)| format!("{name}={count}")).join(" "));
+}
+
+struct Udp {
+    socket: UdpSocket,
+    broadcast: Option<SocketAddr>,
+    out: Vec<u8>,
+}
+
+impl Udp {
+    async fn bind(args: &Args) -> Result<Self> {
+        let address = args.bind.resolve()?;
+        let socket = UdpSocket::bind(address).await;
+        let socket = socket.with_context(|| format!("cannot listen on {address}"))?;
+        // Clients may all speak at once. The system grants what it allows.
+        _ = socket2::SockRef::from(&socket).set_recv_buffer_size(4 << 20);
+        let broadcast = args.advertise.as_ref().map(Endpoint::resolve).transpose()?;
+        if let Some(to) = broadcast {
+            ensure!(to.is_ipv4() == address.is_ipv4(), "--advertise and --bind mix IPv4 and IPv6");
+            let joined = match to {
+                SocketAddr::V4(to) if to.ip().is_multicast() => {
+                    socket.join_multicast_v4(*to.ip(), 0.into())
+                }
+                SocketAddr::V6(to) if to.ip().is_multicast() => {
+                    socket.join_multicast_v6(to.ip(), to.scope_id())
+                }
+                _ => socket.set_broadcast(true),
+            };
+            joined.with_context(|| format!("cannot advertise to {to}"))?;
+        }
+        Ok(Self { socket, broadcast, out: vec![0; MAX_DATAGRAM] })
+    }
+
+    async fn send(&self, to: Destination<SocketAddr>, len: usize) {
+        match (to, self.broadcast) {
+            // One client's broken route is a lost datagram, like any other.
+            (Destination::Unicast(to), _) => _ = self.socket.send_to(&self.out[..len], to).await,
+            (Destination::Broadcast(_), Some(to)) => {
+                if let Err(error) = self.socket.send_to(&self.out[..len], to).await {
+                    warn(format_args!("cannot advertise to {to}: {error}"));
+                }
+            }
+            (Destination::Broadcast(_), None) => {}
+        }
+    }
+}
+
+struct Links {
+    broker: Arc<Broker>,
+    own_id: String,
+    handles: Vec<Option<Handle>>,
+    /// The latest task of each client id.
+    tasks: HashMap<String, JoinHandle<()>>,
+    news: mpsc::Sender<(Link, News)>,
+    /// Told of once each, since every link fails the same way, again and again.
+    troubles: Vec<String>,
+    dropped: u32,
+}
+
+impl Links {
+    fn new(broker: Broker, count: usize, news: mpsc::Sender<(Link, News)>) -> Self {
+        let wanted = 2 * count as u64 + 64;
+        if let Ok(files) = rlimit::increase_nofile_limit(wanted)
+            && files < count as u64 + 16
+        {
+            warn(format_args!("only {files} files can be open, and each client takes one"));
+        }
+        Self {
+            broker: Arc::new(broker),
+            own_id: format!("motenetgw{:08x}", host::random().next_u32()),
+            handles: (0..count).map(|_| None).collect(),
+            tasks: HashMap::new(),
+            news,
+            troubles: Vec::new(),
+            dropped: 0,
+        }
+    }
+
+    fn act(&mut self, link: Link, request: Request<'_>) {
+        if let Request::Open { client_id, discard } = request {
+            if self.tasks.len() > 2 * self.handles.len() {
+                self.tasks.retain(|_, task| !task.is_finished());
+            }
+            let id = client_id.unwrap_or(&self.own_id).to_owned();
+            let task = Task {
+                broker: Arc::clone(&self.broker),
+                link,
+                client_id: id.clone(),
+                is_persistent: client_id.is_some(),
+                discards_first: discard,
+                news: self.news.clone(),
+            };
+            let (handle, task) = task.spawn(self.tasks.remove(&id));
+            self.handles[link.slot()] = Some(handle);
+            self.tasks.insert(id, task);
+        } else if self.handles[link.slot()].as_ref().is_some_and(|handle| !handle.send(request)) {
+            self.dropped = self.dropped.saturating_add(1);
+        }
+    }
+
+    fn report(&mut self, link: Link, news: &News) {
+        match news {
+            News::Down { cause, .. }
+                if !self.troubles.contains(cause) && self.troubles.len() < 16 =>
+            {
+                warn(format_args!("no connection to {}: {cause}", self.broker));
+                self.troubles.push(cause.clone());
+            }
+            News::Up { .. } if link.slot() == 0 && !self.troubles.is_empty() => {
+                warn(format_args!("connected to {}", self.broker));
+                self.troubles.clear();
+            }
+            _ => {}
+        }
+    }
+
+    async fn finish(self) {
+        drop(self.handles);
+        for task in self.tasks.into_values() {
+            _ = task.await;
+        }
+    }
+}

@@ -1,0 +1,269 @@
+//! The gateway, with the test as its clients.
+
+use motenet_base::{Duration, Instant};
+use motenet_mqtt_sn::gateway::Config;
+use motenet_mqtt_sn::wire::*;
+
+use crate::broker::{Broker, Gateway};
+use crate::world::{bytes, new_gateway};
+
+const ACCEPTED: Message = Message::ConnAck(ReturnCode::ACCEPTED);
+const SHORT: Topic = Topic::Short(*b"ab");
+
+struct Bench {
+    now: Instant,
+    gateway: Gateway,
+    broker: Broker,
+}
+
+impl Bench {
+    /// Client "a" is connected from address 1.
+    fn new(change: impl FnOnce(&mut Config)) -> Self {
+        let gateway = new_gateway(2, |config| {
+            config.advertise_interval = 0;
+            change(config);
+        });
+        let mut bench = Self { now: Instant::ZERO, gateway, broker: Broker::default() };
+        assert_eq!(bench.send(1, connect("a", true)), [ACCEPTED]);
+        bench
+    }
+
+    fn datagrams(&mut self) -> Vec<&'static [u8]> {
+        let (mut out, mut sent) = ([0; 1300], Vec::new());
+        loop {
+            self.gateway.handle_timeout(self.now);
+            while self.broker.step(self.now, &mut self.gateway) {}
+            let Some(transmit) = self.gateway.poll_transmit(self.now, &mut out) else {
+                return sent;
+            };
+            sent.push(out[..transmit.len].to_vec().leak());
+        }
+    }
+
+    fn wait(&mut self, seconds: u64) -> Vec<Message<'static>> {
+        self.now += Duration::from_secs(seconds);
+        self.datagrams().into_iter().map(|datagram| Message::parse(datagram).unwrap()).collect()
+    }
+
+    fn send(&mut self, from: u16, message: Message<'_>) -> Vec<Message<'static>> {
+        self.gateway.handle_input(self.now, from, &bytes(message)).unwrap();
+        self.wait(0)
+    }
+
+    /// The return code of the one answer.
+    fn code(&mut self, from: u16, message: Message<'_>) -> ReturnCode {
+        match self.send(from, message)[..] {
+            [Message::RegAck(ack) | Message::PubAck(ack) | Message::SubAck(_, ack)] => ack.code,
+            [Message::ConnAck(code) | Message::WillMsgResp(code)] => code,
+            ref other => panic!("{other:?}"),
+        }
+    }
+}
+
+fn connect(name: &str, clean_session: bool) -> Message<'_> {
+    let client_id = name.as_bytes();
+    Message::Connect(Connect {
+        will: false,
+        clean_session,
+        protocol_id: 1,
+        keep_alive: 60,
+        client_id,
+    })
+}
+
+fn publish(topic: Topic, qos: Qos, id: u16, payload: &[u8]) -> Message<'_> {
+    Message::Publish(Publish { dup: false, qos, retain: false, topic, id: MessageId(id), payload })
+}
+
+fn register(name: &[u8]) -> Message<'_> {
+    Message::Register { topic_id: TopicId(0), id: MessageId(1), name }
+}
+
+fn subscribe(name: &[u8]) -> Message<'_> {
+    let (qos, id) = (Qos::AtLeastOnce, MessageId(1));
+    Message::Subscribe { dup: false, qos, id, filter: Filter::Name(name) }
+}
+
+#[test]
+fn a_publish_is_acknowledged_only_after_the_broker_has() {
+    for qos in [Qos::AtLeastOnce, Qos::ExactlyOnce] {
+        let mut bench = Bench::new(|_| {});
+        bench.broker.is_slow = true;
+        for _ in 0..3 {
+            assert_eq!(bench.send(1, publish(SHORT, qos, 5, b"x")), []);
+        }
+        bench.broker.is_slow = false;
+        assert!(matches!(bench.wait(0)[..], [Message::PubAck(_) | Message::PubRec(_)]));
+        assert_eq!(bench.broker.published.len(), 1);
+    }
+}
+
+#[test]
+fn a_copy_after_pubrel_is_no_new_message_but_a_reused_id_is() {
+    let mut bench = Bench::new(|_| {});
+    for (payload, published) in [(b"x", 1), (b"x", 1), (b"y", 2), (b"y", 3)] {
+        let id = MessageId(1);
+        assert_eq!(
+            bench.send(1, publish(SHORT, Qos::ExactlyOnce, 1, payload)),
+            [Message::PubRec(id)]
+        );
+        assert_eq!(bench.send(1, Message::PubRel(id)), [Message::PubComp(id)]);
+        assert_eq!(bench.broker.published.len(), published);
+    }
+}
+
+#[test]
+fn past_a_limit_the_answer_is_congestion() {
+    let mut bench = Bench::new(|config| (config.max_topics, config.uplink_bytes) = (1, 40));
+    let (yes, full) = (ReturnCode::ACCEPTED, ReturnCode::CONGESTION);
+    assert_eq!(
+        [bench.code(2, connect("b", false)), bench.code(3, connect("c", true))],
+        [yes, full]
+    );
+    assert_eq!(
+        [b"one", b"two", b"one"].map(|name| bench.code(1, register(name))),
+        [yes, full, yes]
+    );
+    assert_eq!([b"a/#", b"b/#"].map(|name| bench.code(1, subscribe(name))), [yes, full]);
+    bench.broker.is_slow = true;
+    bench.send(1, publish(SHORT, Qos::AtLeastOnce, 1, &[0; 20]));
+    assert_eq!(bench.code(1, publish(SHORT, Qos::AtLeastOnce, 2, &[0; 20])), full);
+    assert_eq!(bench.gateway.counters().congested, 4);
+
+    // A session that waits to be resumed gives way, and the broker keeps its part.
+    bench.broker.is_slow = false;
+    bench.send(2, Message::Disconnect(None));
+    assert_eq!(bench.code(3, connect("c", true)), yes);
+    assert!(bench.broker.has_session("b"));
+}
+
+#[test]
+fn what_a_broker_would_hang_up_on_is_rejected() {
+    let mut bench = Bench::new(|_| {});
+    for message in [
+        register(b"a/#"),
+        register(b"\xff"),
+        register(b""),
+        subscribe(b"a#"),
+        publish(Topic::Short(*b"a\0"), Qos::AtMostOnce, 0, b""),
+        publish(Topic::Normal(TopicId(9)), Qos::AtLeastOnce, 1, b""),
+        connect("", true),
+        connect("a\n", true),
+    ] {
+        assert!(bench.code(1, message).0 > ReturnCode::CONGESTION.0, "{message:?}");
+    }
+    assert!(bench.broker.published.is_empty());
+}
+
+#[test]
+fn a_message_that_breaks_every_connection_is_rejected_at_last() {
+    let mut bench = Bench::new(|_| {});
+    bench.broker.stop();
+    bench.send(1, publish(SHORT, Qos::AtLeastOnce, 1, b"x"));
+    let answers = [(); 3].map(|()| {
+        bench.broker.resume();
+        while bench.broker.published.pop().is_none() {
+            assert!(
+                bench.broker.take_request(&mut bench.gateway)
+                    || bench.broker.reply(bench.now, &mut bench.gateway)
+            );
+        }
+        bench.broker.stop();
+        bench.wait(0)
+    });
+    assert!(answers[..2].iter().all(Vec::is_empty));
+    assert!(
+        matches!(answers[2][..], [Message::PubAck(ack)] if ack.code == ReturnCode::NOT_SUPPORTED)
+    );
+}
+
+#[test]
+fn a_malformed_datagram_is_counted_and_a_stranger_is_sent_away() {
+    let mut bench = Bench::new(|_| {});
+    for datagram in [&[][..], &[2, 0x18, 0], &[3, 0x18, 0], &[1, 0], &[4, 0xfe, 0, 0]] {
+        assert!(bench.gateway.handle_input(bench.now, 1, datagram).is_err());
+    }
+    assert_eq!((bench.wait(0), bench.gateway.counters().malformed), (vec![], 5));
+    assert_eq!(bench.send(1, Message::PingReq(b"")), [Message::PingResp]);
+    assert_eq!(bench.send(2, Message::PingReq(b"")), [Message::Disconnect(None)]);
+}
+
+#[test]
+fn a_clean_session_forgets_subscriptions_but_a_copy_of_its_connect_does_not() {
+    for (seconds, messages) in [(0, 1), (2, 0)] {
+        let mut bench = Bench::new(|_| {});
+        bench.send(1, subscribe(b"a/b"));
+        bench.wait(seconds);
+        assert_eq!(bench.send(1, connect("a", true)), [ACCEPTED]);
+        bench.broker.publish("a/b", b"", Qos::AtMostOnce);
+        assert_eq!(bench.wait(0).len(), messages);
+    }
+}
+
+#[test]
+fn a_sleeper_may_wake_at_another_address_and_is_lost_if_it_oversleeps() {
+    let mut bench = Bench::new(|_| {});
+    assert_eq!(bench.send(1, Message::Disconnect(Some(1000))), [Message::Disconnect(None)]);
+    bench.wait(1099);
+    assert_eq!(bench.send(9, Message::PingReq(b"a")), [Message::PingResp]);
+    bench.wait(1100);
+    assert_eq!(bench.send(9, Message::PingReq(b"a")), [Message::Disconnect(None)]);
+}
+
+#[test]
+fn a_rejected_register_unsubscribes_from_that_topic_alone() {
+    let mut bench = Bench::new(|_| {});
+    bench.send(1, subscribe(b"#"));
+    for topic in ["bad", "bad", "good"] {
+        bench.broker.publish(topic, b"", Qos::AtLeastOnce);
+    }
+    let [Message::Register { topic_id, id, name: b"bad" }] = bench.wait(0)[..] else { panic!() };
+    let refusal = Message::RegAck(TopicAck { topic_id, id, code: ReturnCode::NOT_SUPPORTED });
+    assert!(matches!(bench.send(1, refusal)[..], [Message::Register { name: b"good", .. }]));
+    assert_eq!((bench.gateway.counters().undeliverable, bench.broker.unacknowledged("a")), (2, 1));
+}
+
+#[test]
+fn topic_ids_wrap_past_the_reserved_values_and_those_in_use() {
+    let mut bench = Bench::new(|config| config.max_topics = 1);
+    let [Message::RegAck(own)] = bench.send(1, register(b"own"))[..] else { panic!() };
+    bench.send(1, subscribe(b"#"));
+    for _ in 0..33_000 {
+        bench.broker.publish("new", b"", Qos::AtMostOnce);
+        let [Message::Register { topic_id, id, .. }] = bench.wait(0)[..] else { panic!() };
+        assert!(topic_id != own.topic_id && [topic_id.0, id.0].iter().all(|&id| id as i16 > 0));
+        bench.send(1, Message::RegAck(TopicAck { topic_id, id, code: ReturnCode::ACCEPTED }));
+    }
+    assert_eq!(bench.gateway.counters().delivered, 33_000);
+}
+
+#[test]
+fn nodes_behind_one_forwarder_have_their_own_sessions() {
+    let mut bench = Bench::new(|_| {});
+    bench.send(1, Message::Disconnect(None));
+    let wrap = |node, radius, message| [&[4, 0xfe, radius, node], &bytes(message)[..]].concat();
+    let info = Message::GwInfo { gateway_id: 1, address: &[] };
+    for (node, request, radius, answer) in [
+        (1, Message::SearchGw { radius: 2 }, 2, info),
+        (1, connect("one", true), 0, ACCEPTED),
+        (2, connect("two", true), 0, ACCEPTED),
+        (1, Message::PingReq(b""), 0, Message::PingResp),
+        (3, Message::PingReq(b""), 0, Message::Disconnect(None)),
+    ] {
+        bench.gateway.handle_input(bench.now, 5, &wrap(node, 0, request)).unwrap();
+        assert_eq!(bench.datagrams(), [wrap(node, radius, answer)]);
+    }
+}
+
+#[test]
+fn it_advertises_only_while_the_broker_is_there() {
+    let mut bench =
+        Bench { gateway: new_gateway(1, |_| {}), now: Instant::ZERO, broker: Broker::default() };
+    let advertisement = [Message::Advertise { gateway_id: 1, duration: 900 }];
+    assert_eq!(
+        [bench.wait(0), bench.wait(899), bench.wait(1)],
+        [&advertisement[..], &[], &advertisement]
+    );
+    bench.broker.stop();
+    assert_eq!(bench.wait(2000), []);
+}
