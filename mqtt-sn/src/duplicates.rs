@@ -8,7 +8,7 @@ use motenet_base::{BufferFull, Duration, Instant, Reader, Writer};
 use crate::wire::MessageId;
 
 const CAPACITY: usize = 32;
-/// How long after the latest message a copy of a released one may still arrive.
+/// How long after the latest PUBREL a copy of a released one may still arrive.
 const WINDOW: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,7 +56,7 @@ impl Duplicates {
         })
     }
 
-    pub(crate) fn insert(&mut self, now: Instant, id: MessageId, digest: u16) {
+    pub(crate) fn insert(&mut self, id: MessageId, digest: u16) {
         let known = self.find(id).map(|(bit, _)| bit.trailing_zeros() as usize);
         self.reuses_ids |= known.is_some();
         let index = known.unwrap_or_else(|| {
@@ -67,11 +67,13 @@ impl Duplicates {
             *place = Taken { id, digest };
         }
         self.unreleased |= 1 << index;
-        self.expires = now + WINDOW;
     }
 
-    pub(crate) fn release(&mut self, id: MessageId) {
-        self.unreleased &= !self.find(id).map_or(0, |(bit, _)| bit);
+    pub(crate) fn release(&mut self, now: Instant, id: MessageId) {
+        if let Some((bit, _)) = self.find(id).filter(|(bit, _)| self.unreleased & bit != 0) {
+            self.unreleased &= !bit;
+            self.expires = now + WINDOW;
+        }
     }
 
     /// For a peer that may have restarted, and counts its ids from the start again.
@@ -93,7 +95,7 @@ impl Duplicates {
     pub(crate) fn read_unreleased(mut reader: Reader<'_>) -> Self {
         let mut duplicates = Self::default();
         while let (Ok(id), Ok(digest)) = (reader.u16_le(), reader.u16_le()) {
-            duplicates.insert(Instant::ZERO, MessageId(id), digest);
+            duplicates.insert(MessageId(id), digest);
         }
         duplicates
     }

@@ -3,8 +3,8 @@
 
 mod captures;
 mod convert;
-mod rpl;
 #[cfg(unix)]
 mod mqtt_sn;
+mod rpl;
 mod support;
 mod wireshark;

@@ -45,7 +45,7 @@ impl<A: Address> Client<'_, A> {
                 self.answer(Message::RegAck(TopicAck { topic_id, id, code }));
             }
             Message::PubRel(id) => {
-                self.duplicates.release(id);
+                self.duplicates.release(now, id);
                 self.answer(Message::PubComp(id));
             }
             Message::PingReq(_) => self.answer(Message::PingResp),
@@ -74,7 +74,7 @@ impl<A: Address> Client<'_, A> {
             return None;
         }
         if is_exact {
-            self.duplicates.insert(now, id, digest);
+            self.duplicates.insert(id, digest);
             self.answer(Message::PubRec(id));
         } else if qos == Qos::AtLeastOnce {
             self.answer(ack(ReturnCode::ACCEPTED));

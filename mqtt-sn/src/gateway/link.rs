@@ -101,9 +101,9 @@ impl Session<'_> {
                 self.restage_subscriptions(|header| {
                     (header.stage == RESTORING && header.id.0 == id).then_some(0)
                 });
-                self.handle_acknowledgement(now, reply, shared);
+                self.handle_acknowledgement(reply, shared);
             }
-            _ => self.handle_acknowledgement(now, reply, shared),
+            _ => self.handle_acknowledgement(reply, shared),
         }
         None
     }

@@ -231,7 +231,7 @@ impl<'a> Session<'a> {
             }
             (Message::Publish(publish), _) => self.handle_publish(now, publish, shared),
             (Message::PubRel(id), _) => {
-                self.duplicates.release(id);
+                self.duplicates.release(now, id);
                 self.answer(Message::PubComp(id), shared);
             }
             (Message::Subscribe { qos, id, filter, .. }, _) => {

@@ -206,12 +206,7 @@ impl Session<'_> {
     }
 
     /// Takes what may be the broker's answer to the first request.
-    pub(super) fn handle_acknowledgement(
-        &mut self,
-        now: Instant,
-        reply: Reply<'_>,
-        shared: &mut Shared<'_>,
-    ) {
+    pub(super) fn handle_acknowledgement(&mut self, reply: Reply<'_>, shared: &mut Shared<'_>) {
         let (Some(first), Some(sent)) = (self.uplink.queue.first(), self.uplink.id) else { return };
         let Header { kind, qos, id, topic, .. } = first.header;
         let is_message = matches!(kind, Kind::PUBLISH | Kind::WILL);
@@ -229,7 +224,7 @@ impl Session<'_> {
                 if acked == sent && self.uplink.progress == Progress::Released =>
             {
                 if kind == Kind::PUBLISH {
-                    self.duplicates.insert(now, id, duplicates::digest(first.name, first.payload));
+                    self.duplicates.insert(id, duplicates::digest(first.name, first.payload));
                 }
                 Message::PubRec(id)
             }

@@ -159,8 +159,9 @@ fn what_a_broker_would_hang_up_on_is_rejected() {
 fn a_message_that_breaks_every_connection_is_rejected_at_last() {
     let mut bench = Bench::new(|_| {});
     bench.broker.stop();
+    bench.wait(0);
     bench.send(1, publish(SHORT, Qos::AtLeastOnce, 1, b"x"));
-    let answers = [(); 3].map(|()| {
+    let answers = [(); 4].map(|()| {
         bench.broker.resume();
         while bench.broker.published.pop().is_none() {
             assert!(
@@ -171,9 +172,9 @@ fn a_message_that_breaks_every_connection_is_rejected_at_last() {
         bench.broker.stop();
         bench.wait(0)
     });
-    assert!(answers[..2].iter().all(Vec::is_empty));
+    assert!(answers[..3].iter().all(Vec::is_empty));
     assert!(
-        matches!(answers[2][..], [Message::PubAck(ack)] if ack.code == ReturnCode::NOT_SUPPORTED)
+        matches!(answers[3][..], [Message::PubAck(ack)] if ack.code == ReturnCode::NOT_SUPPORTED)
     );
 }
 
