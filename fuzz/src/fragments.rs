@@ -85,7 +85,7 @@ pub fn arbitrary_fragments(u: &mut Unstructured<'_>) -> Result<()> {
         let outcome =
             reassembler.handle_input(now, &mut pool, &Codec::new(&[]), &link, fragment, &input);
         if let Ok(Some(packet)) = outcome {
-            assert_eq!(pool.get(&packet).len(), size.into());
+            assert_eq!(pool.get(&packet).len(), usize::from(size));
             pool.free(packet);
         }
         Ok(())

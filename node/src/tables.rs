@@ -37,10 +37,10 @@ pub struct Tables<'a> {
 
 /// Tables of the usual sizes, with `ROUTES` routes and a pool of `POOL` bytes.
 #[derive(Debug)]
-pub struct Memory<const ROUTES: usize = 8, const POOL: usize = 4096> {
+pub struct Memory<const ROUTES: usize = 8, const POOL: usize = 5632> {
     pool: [u8; POOL],
-    packets: [PacketSlot; 20],
-    queue: [QueueSlot; 8],
+    packets: [PacketSlot; 22],
+    queue: [QueueSlot; 10],
     reassemblies: [reassembler::Slot; 2],
     relays: [RelaySlot; 4],
     recoveries: [RecoverySlot; 2],

@@ -16,7 +16,7 @@ use crate::{Arena, Scenario, Simulator};
 /// Both are of the ports that 6LoWPAN sends in four bits.
 const CLIENT_PORT: u16 = 0xf0b1;
 const SERVER_PORT: u16 = 0xf0b2;
-const POOL_BYTES: usize = 4096;
+const POOL_BYTES: usize = 5632;
 
 /// A node of a scenario.
 pub type SimNode<'a> = Node<'a, &'a mut dyn SimMac>;
@@ -81,7 +81,9 @@ fn tables<'a>(site: &Site<'a, '_>) -> Tables<'a> {
     let reassemblies = if site.is_root() { site.neighbours().min(64) } else { 2 };
     let pool = match site.is_root() {
         true => (queue + 2 * reassemblies) * 2048,
-        false => POOL_BYTES + queue.saturating_sub(8) * (scenario.payload + 128),
+        false => scenario
+            .pool
+            .unwrap_or(POOL_BYTES + queue.saturating_sub(10) * (scenario.payload + 128)),
     };
     let stores = matches!(scenario.routing, Routing::Storing | Routing::StoringMulticast);
     (tables.pool, tables.packets) = (arena.table(pool), arena.table(queue + 3 * reassemblies + 6));

@@ -72,6 +72,9 @@ impl Slot {
 pub struct Reassembler<'a> {
     config: Config,
     slots: &'a mut [Slot],
+    /// The last datagram to be completed, and when. A repeat of its last fragment would otherwise
+    /// open a reassembly that never ends.
+    finished: Option<(Link, Fragment, Instant)>,
     stats: Stats,
 }
 
@@ -81,7 +84,7 @@ impl<'a> Reassembler<'a> {
         InvalidSetting::check("timeout in µs", config.timeout.as_micros(), 1..=60_000_000)?;
         InvalidSetting::check("max_size", config.max_size, 40..=Fragment::MAX_SIZE.into())?;
         slots.fill_with(Slot::default);
-        Ok(Self { config, slots, stats: Stats::default() })
+        Ok(Self { config, slots, finished: None, stats: Stats::default() })
     }
 
     /// Takes a fragment whose header is followed by `input`. If that completes a datagram, it is
@@ -105,6 +108,16 @@ impl<'a> Reassembler<'a> {
         let later = (fragment.offset > 0).then(|| datagram::units(fragment, input.len(), lenient));
         let later = later.transpose()?;
 
+        let repeats =
+            |(of, last, at)| (of, last) == (*link, fragment) && now - at < self.config.patience;
+        if later.is_some()
+            && !lenient
+            && !self.knows(link, fragment)
+            && self.finished.is_some_and(repeats)
+        {
+            self.stats.duplicates = self.stats.duplicates.wrapping_add(1);
+            return Ok(None);
+        }
         let index = self.find_or_open(now, pool, link, fragment)?;
         let Some(Slot(slot)) = self.slots.get_mut(index) else { return Ok(None) };
         let Some(datagram) = slot else { return Ok(None) };
@@ -131,6 +144,7 @@ impl<'a> Reassembler<'a> {
             pool.free(datagram.packet);
             return Err(error);
         }
+        self.finished = Some((*link, fragment, now));
         Ok(Some(datagram.packet))
     }
 
