@@ -3,10 +3,12 @@
 #![doc(hidden)]
 
 mod capture;
+pub mod coap;
 mod convert;
 mod decode;
 mod mqtt_sn;
 mod output;
+mod proxy;
 mod sim;
 mod text;
 mod values;
@@ -31,6 +33,11 @@ enum Command {
     /// Run an MQTT-SN gateway, or publish and subscribe through one.
     #[command(subcommand)]
     MqttSn(mqtt_sn::Command),
+    /// Make a CoAP request, or run a CoAP server.
+    #[command(subcommand)]
+    Coap(coap::Command),
+    /// Let HTTP and CoAP clients reach CoAP servers, through a cache.
+    Proxy(proxy::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -40,6 +47,8 @@ pub fn main() -> ExitCode {
         Command::Decode(args) => decode::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::MqttSn(command) => mqtt_sn::run(&command),
+        Command::Coap(command) => coap::run(&command),
+        Command::Proxy(args) => proxy::run(&args),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     if let Some(usage) = error.downcast_ref::<clap::Error>() {

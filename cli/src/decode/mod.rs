@@ -2,6 +2,7 @@
 //! adds what it reads to a [`Record`], and calls the next.
 
 mod checksum;
+mod coap;
 mod defragment;
 mod elements;
 mod icmpv6;

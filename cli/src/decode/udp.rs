@@ -43,7 +43,7 @@ impl Decoder<'_> {
         record.describe_more(format_args!(" {} > {}, {} bytes", ports[0], ports[1], payload.len()));
         let mut known = self.options.ports.iter().chain(&WELL_KNOWN_PORTS);
         match known.find(|(port, _)| ports.contains(port)) {
-            Some((_, Application::Coap)) => record.describe_more(" of CoAP"),
+            Some((_, Application::Coap)) => super::coap::decode(record, payload),
 
             Some((_, Application::MqttSn)) => super::mqtt_sn::decode(record, payload),
 

@@ -2,6 +2,7 @@
 //! and `.ci/run` runs them.
 
 mod captures;
+mod coap;
 mod convert;
 #[cfg(unix)]
 mod mqtt_sn;

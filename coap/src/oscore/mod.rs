@@ -157,7 +157,7 @@ impl<'a, S: Role, C: Role> Endpoint<'a, S, C> {
         contexts: &'a mut [Context],
         scratch: &'a mut [u8],
     ) -> Result<Endpoint<'a, S, C, Oscore<'a, A>>, InvalidSetting> {
-        InvalidSetting::check("security contexts", contexts.len() as u64, 1..=254)?;
+        InvalidSetting::check("security contexts", contexts.len() as u64, 0..=254)?;
         let exchange = self.messages().room(&Binding::CLEAR) as u64;
         InvalidSetting::check("bytes of an exchange", exchange, 128..=65_535)?;
         InvalidSetting::check(
@@ -184,6 +184,7 @@ impl<S: Role, C: Role, A: Aes> Endpoint<'_, S, C, Oscore<'_, A>> {
         };
         let has = |number| outer.values(number).next().is_some();
         let is_for_us = has(OptionNumber::OSCORE)
+            && !self.messenger.protection.contexts.is_empty()
             && !has(OptionNumber::PROXY_SCHEME)
             && !has(OptionNumber::PROXY_URI);
         let (header, request) = (outer.header(), self.client.binding_of(&from, &outer));

@@ -58,6 +58,25 @@ impl<'a> Message<'a> {
         Ok(Self { fixed, token, options, payload })
     }
 
+    /// As much of a damaged datagram as can be read: its header, and the options before the fault.
+    pub fn salvage(bytes: &'a [u8]) -> Option<Self> {
+        let (&fixed, rest) = bytes.split_first_chunk::<4>()?;
+        let (token, rest) = rest.split_at_checked(usize::from(fixed[0] & 15))?;
+        let (mut walk, mut left) = (Options { rest, number: 0 }, rest.len());
+        while let (before, Some((number, _))) = (walk.number, walk.next())
+            && number.0 >= before
+        {
+            left = walk.rest.len();
+        }
+        let options = rest.get(..rest.len() - left)?;
+        matches!(fixed[0] & 0xcf, 0x40..=0x48).then_some(Self {
+            fixed,
+            token,
+            options,
+            payload: &[],
+        })
+    }
+
     /// [`Self::parse`] for the machines, which share one copy of it.
     #[inline(never)]
     pub(crate) fn parse_small(bytes: &'a [u8]) -> Result<Self, Error> {

@@ -1,0 +1,136 @@
+//! What an endpoint needs from a host: time, randomness, memory and sockets, and the flags for them.
+
+use std::io::{self, ErrorKind};
+use std::net::{IpAddr, SocketAddr, ToSocketAddrs, UdpSocket};
+
+use anyhow::Result;
+use motenet_base::{Duration, Instant, Random};
+use motenet_coap::wire::{BlockSize, PORT};
+use motenet_coap::{Config, Slot, Table};
+
+/// An exchange that holds a block of 1,024 bytes with a long URI, and fits IPv6's least MTU.
+pub(crate) const EXCHANGE_LEN: usize = 1232;
+/// No UDP payload is longer.
+pub(crate) const MAX_DATAGRAM: usize = 65_535;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Clock(std::time::Instant);
+
+impl Clock {
+    pub(crate) fn start() -> Self {
+        Self(std::time::Instant::now())
+    }
+
+    pub(crate) fn now(self) -> Instant {
+        Instant::ZERO + self.0.elapsed().into()
+    }
+}
+
+pub(crate) struct SystemRandom;
+
+impl Random for SystemRandom {
+    fn next_u32(&mut self) -> u32 {
+        getrandom::u32().expect("the operating system has no random numbers")
+    }
+}
+
+/// A table's memory, on the heap.
+#[derive(Debug)]
+pub(crate) struct Memory<T>(Vec<T>, Vec<u8>);
+
+impl<T: Slot> Memory<T> {
+    pub(crate) fn new(count: usize, bytes: usize) -> Self {
+        Self(vec![T::EMPTY; count], vec![0; count * bytes])
+    }
+
+    pub(crate) fn table(&mut self) -> Table<'_, T> {
+        Table::new(&mut self.0, &mut self.1)
+    }
+
+    /// For a table that lasts as long as the process.
+    pub(crate) fn leak(self) -> Table<'static, T> {
+        Table::new(self.0.leak(), self.1.leak())
+    }
+}
+
+/// The transmission parameters of RFC 7252.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Transmission")]
+pub(crate) struct Transmission {
+    /// Give up on a response after this many seconds.
+    #[arg(long, value_name = "S", default_value = "100", value_parser = seconds)]
+    timeout: Duration,
+    /// Wait at least this many seconds before the first retransmission.
+    #[arg(long, value_name = "S", default_value = "2", value_parser = seconds)]
+    ack_timeout: Duration,
+    /// Send a confirmable message again up to this many times.
+    #[arg(long, value_name = "N", default_value_t = 4)]
+    max_retransmit: u8,
+    /// Give the members of a multicast group this many seconds to answer.
+    #[arg(long, value_name = "S", default_value = "5", value_parser = seconds)]
+    leisure: Duration,
+    /// The largest block: a power of two from 16 to 1024.
+    #[arg(short, long, value_name = "BYTES", value_parser = block_size)]
+    pub(crate) block_size: Option<BlockSize>,
+}
+
+impl Transmission {
+    pub(crate) fn config(&self) -> Result<Config> {
+        let mut config = Config::default();
+        (config.response_timeout, config.ack_timeout) = (self.timeout, self.ack_timeout);
+        (config.max_retransmit, config.leisure) = (self.max_retransmit, self.leisure);
+        config.block_size = self.block_size.unwrap_or(config.block_size);
+        config.validate().map_err(crate::usage_error)?;
+        Ok(config)
+    }
+}
+
+pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let span =
+        text.trim().parse().ok().and_then(|s| std::time::Duration::try_from_secs_f64(s).ok());
+    span.map(Duration::from).ok_or("expected seconds, as in 2 or 0.5")
+}
+
+fn block_size(text: &str) -> Result<BlockSize, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .and_then(BlockSize::new)
+        .ok_or("expected a power of two from 16 to 1024")
+}
+
+/// An address or a name, with a port or else with `port`.
+pub(crate) fn address_or(text: &str, port: u16) -> Result<SocketAddr, String> {
+    let text = text.trim();
+    let bare = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
+    if let Ok(ip) = bare.parse::<IpAddr>() {
+        return Ok((ip, port).into());
+    }
+    let found =
+        if text.contains(':') { text.to_socket_addrs() } else { (text, port).to_socket_addrs() };
+    let first = found.ok().and_then(|mut addresses| addresses.next());
+    first.ok_or_else(|| format!("expected an address, as in 127.0.0.1:{port} or [::1]:{port}"))
+}
+
+/// A CoAP endpoint's address, with or without the scheme and the port.
+pub(crate) fn address(text: &str) -> Result<SocketAddr, String> {
+    address_or(text.strip_prefix("coap://").unwrap_or(text).trim_end_matches('/'), PORT)
+}
+
+/// The next datagram, unless `deadline` comes first.
+pub(super) fn receive(
+    socket: &UdpSocket,
+    clock: Clock,
+    deadline: Option<Instant>,
+    buffer: &mut [u8],
+) -> io::Result<Option<(usize, SocketAddr)>> {
+    let wait = deadline.map(|deadline| (deadline - clock.now()).max(Duration::from_micros(1)));
+    socket.set_read_timeout(wait.map(Into::into))?;
+    match socket.recv_from(buffer) {
+        Ok(received) => Ok(Some(received)),
+        Err(error) => match error.kind() {
+            ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted => Ok(None),
+            _ => Err(error),
+        },
+    }
+}
