@@ -162,7 +162,7 @@ impl<'a, S: Role, C: Role, P: Protection> Endpoint<'a, S, C, P> {
             Ok(_) if code.is_response() && kind != Kind::Acknowledgement => {
                 match messages.open_reply(peer, id, Keep::Safe, false) {
                     _ if kind == Kind::NonConfirmable => {}
-                    Some((exchange, _)) => messages.acknowledge(exchange),
+                    Some((exchange, _)) => messages.acknowledge(exchange, false),
                     None => {
                         let header = Header::new(Kind::Acknowledgement, Code::EMPTY, id);
                         messages.send_stateless(peer, &header, None);

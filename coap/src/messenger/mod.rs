@@ -252,13 +252,22 @@ impl Messages<'_, '_> {
         true
     }
 
-    /// Sends an empty acknowledgement as an exchange's reply.
-    pub(crate) fn acknowledge(&mut self, index: usize) {
+    /// Sends an empty acknowledgement as an exchange's reply, at once or `held` for a while.
+    pub(crate) fn acknowledge(&mut self, index: usize, held: bool) {
+        let delay = if held { self.config.ack_timeout.as_micros() / 4 } else { 0 };
         if let Some((exchange, buffer)) = self.exchanges.get_mut(index) {
             let header = Header::new(Kind::Acknowledgement, Code::EMPTY, exchange.id);
             let len = MessageWriter::new(buffer, &header).and_then(|writer| writer.finish(&[]));
-            (exchange.len, exchange.send_at) = (len.unwrap_or(0) as u16, self.now);
+            (exchange.len, exchange.send_at) = (len.unwrap_or(0) as u16, self.now + Duration::from_micros(delay));
         }
+    }
+
+    /// The exchange whose acknowledgement of the peer's message `id` is still held.
+    pub(crate) fn held_reply(&self, peer: &SocketAddr, id: u16) -> Option<usize> {
+        self.exchanges.slots.iter().position(|exchange| {
+            let is_held = exchange.send_at > self.now && exchange.send_at != Instant::MAX;
+            is_held && matches!(exchange.state, State::Answered { .. }) && exchange.id == id && exchange.peer == *peer
+        })
     }
 
     /// Sends a header, perhaps with a Max-Age, and keeps nothing.

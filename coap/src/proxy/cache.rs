@@ -158,7 +158,7 @@ impl Handler for Cache<'_> {
         match entry.outcome(buffer, request.now()) {
             None if entry.state == State::Collecting => {}
             None => {
-                let deferred = response.defer();
+                let deferred = response.defer_briefly();
                 // A client that is told 5.03 must be able to rely on nothing having happened.
                 if deferred.is_err() && !request.code().is_safe() {
                     *entry = Entry::EMPTY;

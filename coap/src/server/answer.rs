@@ -29,6 +29,8 @@ pub(super) struct Answer {
     pub(super) topic: Option<u16>,
     pub(super) observing: bool,
     pub(super) deferred: bool,
+    /// The acknowledgement may wait for the deferred response.
+    pub(super) holds_ack: bool,
     /// The handler would have had the request kept.
     pub(super) wanted_room: bool,
 }
@@ -61,6 +63,7 @@ impl Question<'_> {
             topic: None,
             observing: false,
             deferred: false,
+            holds_ack: false,
             wanted_room: false,
         };
         // The last byte before the window is left for the payload marker.
@@ -82,6 +85,7 @@ impl Question<'_> {
             observable: false,
             may_defer: self.may_defer,
             deferred: false,
+            holds_ack: false,
             suppressed: false,
             wants_echo: false,
         };
@@ -90,7 +94,7 @@ impl Question<'_> {
         answer.topic = response.topic;
         answer.wanted_room = response.deferred || observable && outcome.is_ok();
         if response.deferred && self.may_defer && outcome.is_ok() {
-            return Answer { code: Code::CONTENT, deferred: true, ..answer };
+            return Answer { code: Code::CONTENT, deferred: true, holds_ack: response.holds_ack, ..answer };
         }
         let observe = self.observe.filter(|_| observable);
         let in_parts =

@@ -177,7 +177,7 @@ impl Tables<'_> {
             let delay = Duration::from_micros(messages.secret.below(leisure).into());
             messages.send(exchange, len, &mut binding, delay);
         } else if header.kind == Kind::Confirmable {
-            messages.acknowledge(exchange);
+            messages.acknowledge(exchange, answer.holds_ack);
         }
         if let Some(place) = place {
             self.observers.commit(place, messages, &answer, binding, verified, reply);

@@ -189,7 +189,9 @@ impl<'a> Observers<'a> {
         }
         let Observer { peer, mut binding, verified, .. } = *observer;
         let message = Message::stored(buffer, observer.len.into())?;
+        let held = messages.held_reply(&peer, message.id());
         let kind = match observer.state {
+            _ if held.is_some() => Kind::Acknowledgement,
             State::Observing { notified, unconfirmed }
                 if observer.in_flight
                     || !verified
@@ -201,6 +203,7 @@ impl<'a> Observers<'a> {
             _ => message.kind(),
         };
         let (exchange, id) = match observer.last {
+            _ if held.is_some() => (held?, message.id()),
             Some(id) if observer.in_flight && messages.protection.is_ready(&binding) => {
                 messages.reopen(&peer, id)?
             }
@@ -216,7 +219,10 @@ impl<'a> Observers<'a> {
         let question = Question { request, verdict: Ok(()), verified, observe, may_defer: true };
         let mut answer = question.answer(messages, handler, exchange, &header, &binding);
         if answer.len == 0 || !messages.send(exchange, answer.len, &mut binding, Duration::ZERO) {
-            messages.close(&peer, id);
+            match held {
+                Some(_) => messages.acknowledge(exchange, false),
+                None => messages.close(&peer, id),
+            }
             answer.len = 0;
         }
         self.commit(index, messages, &answer, binding, verified, header);

@@ -23,6 +23,7 @@ pub struct Response<'a> {
     pub(super) observable: bool,
     pub(super) may_defer: bool,
     pub(super) deferred: bool,
+    pub(super) holds_ack: bool,
     pub(super) suppressed: bool,
     pub(super) wants_echo: bool,
 }
@@ -110,6 +111,13 @@ impl Response<'_> {
     pub fn defer(&mut self) -> Result<(), Code> {
         self.deferred = true;
         if self.may_defer { Ok(()) } else { Err(Code::SERVICE_UNAVAILABLE) }
+    }
+
+    /// Like [`Self::defer`], but holds the acknowledgement back for a quarter of the ACK timeout. A
+    /// response that is ready by then travels in it, which saves two datagrams.
+    pub fn defer_briefly(&mut self) -> Result<(), Code> {
+        self.holds_ack = true;
+        self.defer()
     }
 
     /// Sends nothing but the acknowledgement, if one is due.

@@ -129,6 +129,21 @@ fn observers_share_one_observation_which_ends_with_the_last() {
 }
 
 #[test]
+fn a_quick_answer_travels_in_the_acknowledgement_and_a_slow_one_after_it() {
+    let mut setup = Setup::new();
+    setup.ask(request(Code::GET, "a/b/count"));
+    assert_eq!(setup.ask(request(Code::GET, "a/b/count?other")).0, Code::CONTENT);
+    setup.client.request(setup.network.now, &request(Code::GET, "a/b/slow")).unwrap();
+    setup.run(1);
+    setup.server.notify("slow");
+    assert_eq!(setup.run(1), [(Code::CONTENT, b"done".to_vec())]);
+    let to_client = setup.network.sent.iter().filter(|(to, _)| *to == address(1));
+    let sent = Vec::from_iter(to_client.map(|(_, sent)| (sent.kind(), sent.code())).skip(1));
+    let (ack, con) = (Kind::Acknowledgement, Kind::Confirmable);
+    assert_eq!(sent, [(ack, Code::CONTENT), (ack, Code::EMPTY), (con, Code::CONTENT)]);
+}
+
+#[test]
 fn only_what_is_allowed_is_reached() {
     let mut setup = Setup::new();
     for (uri, code) in [

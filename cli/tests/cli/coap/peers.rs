@@ -19,7 +19,7 @@ fn libcoap(method: &str, uri: &str, flags: &[&str], body: &[u8]) -> Vec<u8> {
     let source: &[&str] = if body.is_empty() { &[] } else { &["-f", "-"] };
     let output = run(
         "coap-client-notls",
-        &[&["-m", method, "-B", "120", "-o", "-"], source, flags, &[uri]].concat(),
+        &[&["-m", method, "-B", "20", "-o", "-"], source, flags, &[uri]].concat(),
         body,
     );
     // It exits with 0 after an error response too.
@@ -69,7 +69,9 @@ fn assert_changes(lines: Vec<u8>) {
 fn uses_our_server(client: Client, server: &Server, flags: &[&str]) {
     let ask = |method, path, body: &[u8]| client(method, &server.uri(path), flags, body);
     assert!(text(ask("get", "/.well-known/core?rt=temp*", b"")).trim_end().ends_with(";ct=0;obs"));
-    assert!(text(ask("get", "/temperature?next", b"")).trim().parse::<f32>().is_ok());
+    // libcoap 4.3.1 drops a separate response that has the Block2 option which it asked for.
+    let path = if flags.contains(&"-b") { "/temperature" } else { "/temperature?next" };
+    assert!(text(ask("get", path, b"")).trim().parse::<f32>().is_ok());
     ask("put", "/blob", &blob());
     assert!(ask("get", "/blob", b"") == blob());
     ask("delete", "/blob", b"");
@@ -166,7 +168,7 @@ fn sixteen_kilobytes_cross_a_bad_relay_in_all_four_pairings() {
     ];
     let quick = &["--ack-timeout", "0.2", "--max-retransmit", "8"][..];
     let clients: [(Client, &[&str]); 4] =
-        [(&libcoap, &[]), (&aiocoap, &[]), (&ours, quick), (&ours, quick)];
+        [(&libcoap, &["-B", "200"]), (&aiocoap, &[]), (&ours, quick), (&ours, quick)];
     std::thread::scope(|scope| {
         for (server, (client, flags)) in servers.iter().zip(clients) {
             scope.spawn(move || crosses_a_bad_relay(client, server.address, flags));
