@@ -258,7 +258,8 @@ impl Messages<'_, '_> {
         if let Some((exchange, buffer)) = self.exchanges.get_mut(index) {
             let header = Header::new(Kind::Acknowledgement, Code::EMPTY, exchange.id);
             let len = MessageWriter::new(buffer, &header).and_then(|writer| writer.finish(&[]));
-            (exchange.len, exchange.send_at) = (len.unwrap_or(0) as u16, self.now + Duration::from_micros(delay));
+            (exchange.len, exchange.send_at) =
+                (len.unwrap_or(0) as u16, self.now + Duration::from_micros(delay));
         }
     }
 
@@ -266,7 +267,10 @@ impl Messages<'_, '_> {
     pub(crate) fn held_reply(&self, peer: &SocketAddr, id: u16) -> Option<usize> {
         self.exchanges.slots.iter().position(|exchange| {
             let is_held = exchange.send_at > self.now && exchange.send_at != Instant::MAX;
-            is_held && matches!(exchange.state, State::Answered { .. }) && exchange.id == id && exchange.peer == *peer
+            is_held
+                && matches!(exchange.state, State::Answered { .. })
+                && exchange.id == id
+                && exchange.peer == *peer
         })
     }
 

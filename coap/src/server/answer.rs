@@ -94,7 +94,12 @@ impl Question<'_> {
         answer.topic = response.topic;
         answer.wanted_room = response.deferred || observable && outcome.is_ok();
         if response.deferred && self.may_defer && outcome.is_ok() {
-            return Answer { code: Code::CONTENT, deferred: true, holds_ack: response.holds_ack, ..answer };
+            return Answer {
+                code: Code::CONTENT,
+                deferred: true,
+                holds_ack: response.holds_ack,
+                ..answer
+            };
         }
         let observe = self.observe.filter(|_| observable);
         let in_parts =
