@@ -33,7 +33,8 @@
 //! ```
 //!
 //! An [`Endpoint`] carries code only for the roles that it is given: a [`server`], a [`client`] or
-//! both. [`wire`] is the codec alone.
+//! both. [`wire`] is the codec alone. The features `oscore`, `proxy`, `senml` and `ipso` each add the
+//! module of that name, and `coap-message-0_3` implements that crate's traits.
 #![no_std]
 #![forbid(unsafe_code)]
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
@@ -41,6 +42,10 @@
 pub mod client;
 mod config;
 mod endpoint;
+#[cfg(feature = "ipso")]
+pub mod ipso;
+#[cfg(feature = "coap-message-0_3")]
+mod message_traits;
 mod messenger;
 #[cfg(feature = "oscore")]
 pub mod oscore;
@@ -49,6 +54,8 @@ mod protection;
 pub mod proxy;
 mod role;
 mod secret;
+#[cfg(feature = "senml")]
+pub mod senml;
 pub mod server;
 mod table;
 pub mod wire;

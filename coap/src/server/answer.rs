@@ -185,6 +185,9 @@ impl Question<'_> {
             return Ok(left.min(size.bytes()).min(room));
         } else if response.code == Code::VALID || self.request.more() {
             return Ok(0);
+        } else if cfg!(feature = "coap-message-0_3") && response.has_own_block() {
+            response.wants_echo |= left > room;
+            return if left > room { Err(Code::UNAUTHORIZED) } else { Ok(left) };
         } else if !in_parts {
             // It has taken effect, so it can neither be challenged nor be run again for the rest.
             return if left <= size.bytes() { Ok(left) } else { Err(Code::INTERNAL_SERVER_ERROR) };

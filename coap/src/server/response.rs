@@ -11,13 +11,13 @@ use crate::wire::{Code, ContentFormat, MessageWriter, OptionNumber, Tag};
 /// that do not fit make the response a 5.00.
 #[derive(Debug)]
 pub struct Response<'a> {
-    pub(super) writer: MessageWriter<'a>,
+    pub(crate) writer: MessageWriter<'a>,
     pub(super) code: Code,
     /// Holds the bytes of the body from `offset` on.
-    pub(super) window: &'a mut [u8],
-    pub(super) offset: usize,
+    pub(crate) window: &'a mut [u8],
+    pub(crate) offset: usize,
     /// The length of the body so far.
-    pub(super) len: usize,
+    pub(crate) len: usize,
     pub(super) topic: Option<u16>,
     pub(super) overflowed: bool,
     pub(super) observable: bool,
@@ -135,6 +135,11 @@ impl Response<'_> {
     pub(super) fn fail(&mut self, code: Code) {
         self.writer.clear();
         (self.code, self.len, self.overflowed) = (code, 0, false);
+    }
+
+    /// Whether the handler has cut the block itself.
+    pub(crate) fn has_own_block(&self) -> bool {
+        self.value_of(OptionNumber::BLOCK2).is_some()
     }
 
     pub(super) fn value_of(&self, wanted: OptionNumber) -> Option<&[u8]> {

@@ -98,6 +98,17 @@ impl<'a> MessageWriter<'a> {
         Ok(self.len + 1 + payload.len())
     }
 
+    #[cfg(feature = "coap-message-0_3")]
+    pub(crate) fn change_options(&mut self, change: &mut dyn FnMut(OptionNumber, &mut [u8])) {
+        for index in 0..self.options().count() {
+            let mut options = self.options();
+            let Some((number, value)) = options.nth(index) else { return };
+            let end = self.len - options.rest.len();
+            let range = end - value.len()..end;
+            change(number, self.buffer.get_mut(range).unwrap_or_default());
+        }
+    }
+
     /// Forgets every option.
     pub fn clear(&mut self) {
         (self.len, self.highest) = (options_start(self.buffer), 0);
