@@ -15,6 +15,8 @@ pub struct Queued {
     pub expires: Instant,
     /// How often it has gone on the air.
     pub attempts: u8,
+    /// How many shared slots it lets pass first, in a MAC that has slots.
+    pub backoff: u8,
     ticket: u32,
     len: u16,
     status: Option<Status>,
@@ -72,8 +74,15 @@ impl<'a> Queue<'a> {
         let len = frame.emit(self.memory.get_mut(start..start + room).unwrap_or_default())? as u16;
         let ticket = self.next_ticket;
         self.next_ticket = ticket.wrapping_add(1);
-        slot.0 =
-            Some(Queued { request: *request, expires, attempts: 0, ticket, len, status: None });
+        slot.0 = Some(Queued {
+            request: *request,
+            expires,
+            attempts: 0,
+            backoff: 0,
+            ticket,
+            len,
+            status: None,
+        });
         Ok(index)
     }
 

@@ -1,0 +1,307 @@
+//! The MAC: its state, and its face toward the layer above.
+
+mod advertise;
+mod choose;
+mod context;
+mod receive;
+mod slot;
+mod synchronise;
+mod transmit;
+
+use motenet_base::record::{self, Kind, Persistent, Record};
+use motenet_base::{Instant, InvalidSetting, Random, SeededRandom};
+use motenet_ieee802154::mac::{
+    Advice, Error, Event, Indication, Mac, NeighbourSlot, Neighbours, Queue, Request, Stats,
+};
+use motenet_ieee802154::radio::{Operation, Outcome};
+use motenet_ieee802154::wire::FrameType;
+use motenet_ieee802154::{Asn, ExtendedAddress};
+
+use self::advertise::Advertiser;
+pub use self::context::Context;
+use self::context::KEEP_ALIVE;
+use self::slot::{Burst, Slot, State};
+use crate::clock::Clock;
+use crate::scheduler::Notice;
+use crate::{Cell, Config, Schedule, Scheduler, Security};
+
+/// What has befallen a node's timekeeping. Counts wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Times that it has left its network.
+    pub departures: u16,
+    /// Keep-alives that it has queued.
+    pub keep_alives: u16,
+    /// Slots that it, or its radio, came too late for.
+    pub missed_slots: u16,
+}
+
+fn count(counter: &mut u16) {
+    *counter = counter.wrapping_add(1);
+}
+
+/// A device that sends and listens in the cells of a schedule. Handles from `0xfeff` up are its own.
+#[derive(Debug)]
+pub struct Tsch<'a, S> {
+    context: Context<'a>,
+    scheduler: S,
+    neighbours: Neighbours<'a>,
+    state: State,
+    slot: Slot,
+    burst: Option<Burst>,
+    advertiser: Advertiser,
+    /// When there was last a sign that the root is still there: a parent, or a beacon.
+    rooted: Instant,
+    /// Until then, only beacons from nearer the root than this are joined.
+    hold_down: (Instant, u8),
+    /// The receiver's window is to be closed.
+    must_sleep: bool,
+    is_deaf: bool,
+    /// `Event::Left` and `Event::Joined` that are not yet reported.
+    has_left: bool,
+    has_joined: bool,
+    stats: Stats,
+    counts: Counts,
+}
+
+impl<'a, S: Scheduler> Tsch<'a, S> {
+    /// A MAC that secures nothing. A root starts its network; any other looks for one.
+    pub fn new(
+        config: Config,
+        address: ExtendedAddress,
+        scheduler: S,
+        queue: Queue<'a>,
+        neighbours: &'a mut [NeighbourSlot],
+        cells: &'a mut [Cell],
+        random: &mut dyn Random,
+    ) -> Result<Self, InvalidSetting> {
+        config.validate()?;
+        InvalidSetting::check("the queue's slots", queue.room() as u64, 2..=0xffff)?;
+        InvalidSetting::check(
+            "the schedule's cells",
+            cells.len() as u64,
+            scheduler.least_cells() as u64..=0xffff,
+        )?;
+        let context = Context {
+            config,
+            address,
+            pan: config.pan,
+            timing: config.timing,
+            hopping: config.hopping,
+            now: Instant::ZERO,
+            clock: Clock::new(config.first_asn, Instant::ZERO),
+            source: None,
+            parent: None,
+            schedule: Schedule::new(cells),
+            queue,
+            security: None,
+            sequence: random.next_u32() as u8,
+            random: SeededRandom::from_random(random),
+        };
+        let mut mac = Self {
+            context,
+            scheduler,
+            neighbours: Neighbours::new(neighbours, config.persistence),
+            state: if config.root {
+                State::Starting
+            } else {
+                State::Scanning { until: Instant::ZERO }
+            },
+            slot: Slot::NONE,
+            burst: None,
+            advertiser: Advertiser::new(config.root.then_some(0)),
+            rooted: Instant::ZERO,
+            hold_down: (Instant::ZERO, 0),
+            must_sleep: false,
+            is_deaf: false,
+            has_left: false,
+            has_joined: config.root,
+            stats: Stats::default(),
+            counts: Counts::default(),
+        };
+        mac.tell(Notice::Joined);
+        Ok(mac)
+    }
+
+    /// Secures every frame, and refuses others that are not. Call this before all else.
+    ///
+    /// A root then sends nothing until the record that reserves slot numbers has been stored.
+    pub fn secure_with(&mut self, security: Security<'a>) {
+        self.context.security = Some(security);
+    }
+
+    /// The keys, if frames are secured.
+    pub fn security(&mut self) -> Option<&mut Security<'a>> {
+        self.context.security.as_mut()
+    }
+
+    /// The schedule.
+    pub fn schedule(&self) -> &Schedule<'a> {
+        &self.context.schedule
+    }
+
+    /// The scheduler.
+    pub fn scheduler(&self) -> &S {
+        &self.scheduler
+    }
+
+    /// Lends the scheduler and the schedule, to change them from outside. A node that joins starts
+    /// with a new schedule.
+    pub fn with_scheduler<R>(
+        &mut self,
+        now: Instant,
+        act: impl FnOnce(&mut S, &mut Context<'a>) -> R,
+    ) -> R {
+        self.context.now = now;
+        let result = act(&mut self.scheduler, &mut self.context);
+        self.replan();
+        result
+    }
+
+    /// The neighbours, with their links' statistics.
+    pub fn neighbours(&self) -> &Neighbours<'a> {
+        &self.neighbours
+    }
+
+    /// The neighbour whose time this node keeps.
+    pub fn time_source(&self) -> Option<ExtendedAddress> {
+        self.context.source
+    }
+
+    /// How much faster this node's clock runs than the network's, in parts per billion.
+    pub fn drift_ppb(&self) -> i32 {
+        self.context.clock.drift_ppb()
+    }
+
+    /// The counts that only TSCH has.
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    fn tell(&mut self, notice: Notice<'_>) {
+        if self.is_joined() {
+            self.scheduler.handle(&mut self.context, notice);
+        }
+    }
+}
+
+impl<S: Scheduler> Mac for Tsch<'_, S> {
+    fn address(&self) -> ExtendedAddress {
+        self.context.address
+    }
+
+    fn is_joined(&self) -> bool {
+        !matches!(self.state, State::Scanning { .. })
+    }
+
+    fn payload_room(&self, request: &Request) -> usize {
+        let header = self.context.header(FrameType::Data, request.dst);
+        let mic_len = header.security.map_or(0, |security| security.level.mic_len());
+        let longest =
+            self.context.queue.max_frame_len().min(self.context.config.phy.max_frame_len.into());
+        longest.saturating_sub(header.emit(&mut [0; 40]).unwrap_or(longest) + mic_len)
+    }
+
+    fn can_send(&self, _: &Request) -> bool {
+        // The last place is for a keep-alive or a scheduler's message.
+        self.context.queue.room() > 1
+    }
+
+    fn send(&mut self, now: Instant, request: &Request, payload: &[u8]) -> Result<(), Error> {
+        if !self.is_joined() {
+            return Err(Error::NotJoined);
+        } else if !self.can_send(request) {
+            return Err(Error::QueueFull);
+        }
+        self.context.now = now;
+        self.context.enqueue(request, &[], payload)?;
+        self.replan();
+        Ok(())
+    }
+
+    fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>> {
+        self.context.now = now;
+        self.handle_outcome(outcome)
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.context.now = now;
+        self.give_up_on_radio();
+    }
+
+    fn poll_transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
+        self.context.now = now;
+        if core::mem::take(&mut self.must_sleep) {
+            Some(Operation::Sleep)
+        } else {
+            self.next_operation(buffer)
+        }
+    }
+
+    fn poll_event(&mut self) -> Option<Event> {
+        if core::mem::take(&mut self.has_left) {
+            Some(Event::Left)
+        } else if core::mem::take(&mut self.has_joined) {
+            Some(Event::Joined)
+        } else {
+            self.context.queue.poll_event(&|handle| handle < KEEP_ALIVE).map(Event::Sent)
+        }
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        Some(if self.must_sleep { Instant::ZERO } else { self.due() })
+    }
+
+    fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    fn advise(&mut self, now: Instant, advice: Advice) {
+        self.context.now = now;
+        let is_root = self.context.config.root;
+        match advice {
+            Advice::Deaf(deaf) => self.is_deaf = deaf,
+            // A metric of 0 tells neighbours that they hear the root.
+            Advice::Distance(hops) if !is_root => {
+                self.advertiser.metric = hops.map(|hops| hops.max(1))
+            }
+            Advice::Parent(parent) if !is_root => self.follow(parent),
+            _ => {}
+        }
+        self.tell(Notice::Advice(advice));
+        self.replan();
+    }
+
+    fn asn(&self) -> Option<Asn> {
+        self.is_joined().then_some(self.context.clock.asn)
+    }
+}
+
+impl<S> Persistent for Tsch<'_, S> {
+    fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
+        let Context { security: Some(security), clock, config, .. } = &mut self.context else {
+            return Ok(());
+        };
+        if config.root || record.kind != Security::ASN_RECORD {
+            security.restore(record)?;
+            clock.asn = clock.asn.max(Asn::new(security.unused));
+        }
+        Ok(())
+    }
+
+    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+        let Context { security: Some(security), clock, config, .. } = &mut self.context else {
+            return None;
+        };
+        security
+            .poll_record(out)
+            .or_else(|| config.root.then(|| security.reserve(clock.asn, out))?)
+    }
+
+    fn handle_stored(&mut self, kind: Kind) {
+        if let Some(security) = &mut self.context.security {
+            security.handle_stored(kind);
+        }
+    }
+}

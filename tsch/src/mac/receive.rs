@@ -1,0 +1,136 @@
+//! The checks that a received frame must pass, and its enhanced ACK.
+
+use motenet_base::{Instant, List};
+use motenet_ieee802154::mac::Indication;
+use motenet_ieee802154::radio::{Filter, Operation, Reception};
+use motenet_ieee802154::wire::{
+    Body, Frame, FrameType, Header, HeaderElement, KeyId, PayloadElement, TimeCorrection,
+};
+use motenet_ieee802154::{Address, Asn, ExtendedAddress};
+
+use super::Tsch;
+use super::context::micros;
+use super::slot::State;
+use crate::scheduler::{Exchange, Notice};
+use crate::{Peer, Scheduler};
+
+/// An ACK that is owed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reply {
+    to: Address,
+    at: Instant,
+    sequence: Option<u8>,
+    /// The frame's own, which its sender is sure to have while keys are rotated.
+    key: Option<KeyId>,
+    correction: TimeCorrection,
+}
+
+fn refuse<T>(counter: &mut u32) -> Option<T> {
+    *counter = counter.wrapping_add(1);
+    None
+}
+
+impl<S: Scheduler> Tsch<'_, S> {
+    /// Reads a frame that is exactly as secure as the node is.
+    pub(super) fn open<'f>(
+        &mut self,
+        header: &Header,
+        bytes: &'f mut [u8],
+        sender: Option<ExtendedAddress>,
+        asn: Asn,
+    ) -> Option<Frame<'f>> {
+        let frame = match &mut self.context.security {
+            Some(security) => {
+                sender.and_then(|sender| security.unsecure(header, bytes, sender, asn))
+            }
+            None if header.security.is_some() => None,
+            None => return Frame::parse(bytes).ok().or_else(|| refuse(&mut self.stats.malformed)),
+        };
+        frame.or_else(|| refuse(&mut self.stats.unauthentic))
+    }
+
+    pub(super) fn receive<'f>(
+        &mut self,
+        bytes: &'f mut [u8],
+        reception: Reception,
+    ) -> Option<Indication<'f>> {
+        let Ok((header, _)) = Header::parse(bytes) else {
+            return refuse(&mut self.stats.malformed);
+        };
+        let (context, src, len) = (&self.context, header.src?, bytes.len());
+        let sender = Peer::from(src).address();
+        if header.frame_type == FrameType::Ack
+            || !Filter::new(context.pan, context.address).accepts(&header)
+            || sender.is_some_and(|sender| self.scheduler.shuns(sender))
+        {
+            return None;
+        }
+        let expected = context.in_slot(context.timing.0.tx_offset);
+        let late = (reception.at.as_micros().wrapping_sub(expected.as_micros()) as i32)
+            .clamp(-0xffff, 0xffff);
+        let frame = self.open(&header, bytes, sender, context.clock.asn)?;
+        if header.frame_type == FrameType::Beacon {
+            self.hear_beacon(&frame, sender?, late);
+            return None;
+        }
+        self.correct(sender, late);
+
+        let payload = if let Body::Data(payload) = frame.body { payload } else { &[] };
+        let is_broadcast = header.dst == Some(Address::BROADCAST);
+        if header.ack_request && !is_broadcast {
+            let (context, nack) = (&self.context, self.is_deaf && !payload.is_empty());
+            self.state = State::Replying(Reply {
+                to: src,
+                at: reception.at
+                    + context.config.phy.frame_time(len)
+                    + micros(context.timing.0.tx_ack_delay),
+                sequence: header.sequence,
+                key: header.security.map(|security| security.key_id),
+                correction: TimeCorrection { micros: (-late).clamp(-2048, 2047) as i16, nack },
+            });
+            if let Some(peer) = sender {
+                let (cell, in_burst) = (self.slot.cell, self.slot.extension > 0);
+                self.tell(Notice::Received(Exchange { peer, cell, in_burst, acked: !nack }));
+            }
+            if nack {
+                return None;
+            } else if header.frame_pending && self.may_extend() {
+                self.extend(None);
+            }
+        }
+        if let Some(sequence) = header.sequence
+            && !self.neighbours.heard(
+                self.context.now,
+                src,
+                (sequence, is_broadcast),
+                payload,
+                reception.rssi_dbm,
+            )
+        {
+            return refuse(&mut self.stats.duplicates);
+        }
+        for element in frame.payload_elements {
+            if let (PayloadElement::Ietf(sub_id, content), Some(from), false) =
+                (element, sender, is_broadcast)
+            {
+                self.tell(Notice::Message(from, sub_id, content));
+            }
+        }
+        (frame.body != Body::Data(&[])).then(|| Indication::new(frame, reception))
+    }
+
+    pub(super) fn acknowledge(&mut self, reply: Reply, buffer: &mut [u8]) -> Option<Operation> {
+        let mut header = self.context.header(FrameType::Ack, reply.to);
+        header.sequence = reply.sequence;
+        if let (Some(security), Some(key)) = (&mut header.security, reply.key) {
+            security.key_id = key;
+        }
+        let (elements, mut ack) = (
+            [HeaderElement::TimeCorrection(reply.correction)],
+            Frame::new(header, Body::Data(&[])),
+        );
+        ack.header_elements = List::new(&elements);
+        let len = ack.emit(buffer).ok()?;
+        self.seal(&header, buffer, len, Some(reply.at)).map(Operation::Transmit)
+    }
+}

@@ -1,0 +1,166 @@
+//! Finding a network, keeping its time, and leaving it (6.3.6 and 6.5.4).
+
+use motenet_base::{Duration, Instant, Random};
+use motenet_ieee802154::mac::{Mac, Request, Status};
+use motenet_ieee802154::radio::{Listen, Operation, Reception};
+use motenet_ieee802154::wire::{Frame, FrameType};
+use motenet_ieee802154::{Address, Asn, ExtendedAddress, PanId};
+
+use super::advertise::Advertiser;
+use super::context::{KEEP_ALIVE, micros};
+use super::slot::State;
+use super::{Tsch, count};
+use crate::clock::Clock;
+use crate::scheduler::Notice;
+use crate::wire::beacon::{self, Advertisement};
+use crate::{Peer, Scheduler};
+
+/// How long a scan stays on one channel, which may be jammed.
+const DWELL: Duration = Duration::from_secs(1);
+
+impl<S: Scheduler> Tsch<'_, S> {
+    /// Leaves the network, gives up every queued frame, and looks for a network again. A root stays.
+    pub fn leave(&mut self, now: Instant) {
+        let context = &mut self.context;
+        if context.config.root || matches!(self.state, State::Scanning { .. }) {
+            return;
+        }
+        // With no routing to prevent a loop, wait until those who kept our time have left as well.
+        if let (Some(metric), false) = (self.advertiser.metric, context.config.routed) {
+            self.hold_down = (now + context.config.leave_after, metric);
+        }
+        (self.state, self.advertiser) = (State::Scanning { until: now }, Advertiser::new(None));
+        (context.source, context.parent, self.burst) = (None, None, None);
+        (self.has_left, self.has_joined) = (true, false);
+        context.schedule.clear();
+        context.queue.finish_where(Status::Aborted, &|_, _| true);
+        self.collect_own();
+        count(&mut self.counts.departures);
+    }
+
+    pub(super) fn scan(&mut self) -> Operation {
+        let context = &mut self.context;
+        self.state = State::Scanning { until: context.now + DWELL };
+        let channel = context.config.hopping.channel(Asn::new(context.random.next_u32().into()), 0);
+        Operation::Listen(Listen::new(channel))
+    }
+
+    /// What a beacon says where it is silent.
+    fn assumed(&self) -> Advertisement {
+        let config = &self.context.config;
+        Advertisement {
+            asn: Asn::new(0),
+            join_metric: 0,
+            timing: config.timing,
+            hopping: config.hopping,
+        }
+    }
+
+    pub(super) fn join(&mut self, bytes: &mut [u8], reception: Reception) -> Option<()> {
+        let (mut found, config) = (self.assumed(), &self.context.config);
+        let unverified = Frame::parse_unverified(bytes).ok()?;
+        let header =
+            Some(unverified.header).filter(|header| header.frame_type == FrameType::Beacon)?;
+        let (source, pan) = (Peer::from(header.src?).address()?, header.source_pan()?);
+        found.read(&unverified)?;
+        found.timing.check(&config.phy).and_then(|()| found.hopping.check(&config.phy)).ok()?;
+        let is_held_down =
+            self.context.now < self.hold_down.0 && found.join_metric >= self.hold_down.1;
+        if is_held_down
+            || pan == PanId::BROADCAST
+            || (config.pan != pan && config.pan != PanId::BROADCAST)
+        {
+            return None;
+        }
+        let slotframes = found.read(&self.open(&header, bytes, Some(source), found.asn)?)?;
+        let context = &mut self.context;
+        // To go back in time would repeat nonces.
+        if context.security.as_ref().is_some_and(|security| !security.allows(found.asn, false)) {
+            self.stats.replayed = self.stats.replayed.wrapping_add(1);
+            return None;
+        }
+        context.clock = Clock::new(found.asn, reception.at - micros(found.timing.0.tx_offset));
+        (context.pan, context.timing, context.hopping) = (pan, found.timing, found.hopping);
+        (context.source, context.parent) =
+            (Some(source), Some(source).filter(|_| !context.config.routed));
+        context.schedule.clear();
+        beacon::install(slotframes, &mut context.schedule);
+        (self.state, self.must_sleep, self.has_joined) = (State::Finishing, true, true);
+        self.advertiser = Advertiser::new(None);
+        self.tell(Notice::Joined);
+        self.note_beacon(source, found.join_metric);
+        self.plan();
+        Some(())
+    }
+
+    pub(super) fn hear_beacon(&mut self, frame: &Frame<'_>, from: ExtendedAddress, late: i32) {
+        let (mut found, context) = (self.assumed(), &self.context);
+        // One with another slot number belongs to a network that has restarted, or has yet to.
+        if found.read(frame).is_none() || found.asn != context.clock.asn {
+            return;
+        }
+        let is_adrift = context.now - context.clock.corrected > context.config.leave_after / 4;
+        if is_adrift && context.parent.is_none() && !context.config.root {
+            self.keep_time_of(from);
+            self.tell(Notice::Moved);
+        }
+        self.correct(Some(from), late);
+        self.note_beacon(from, found.join_metric);
+    }
+
+    fn note_beacon(&mut self, from: ExtendedAddress, metric: u8) {
+        self.rooted = self.context.now;
+        self.advertiser.hear(from);
+        if !self.context.config.routed && self.context.source == Some(from) {
+            self.advertiser.metric = metric.checked_add(1);
+        }
+        self.tell(Notice::Beacon(from, metric));
+    }
+
+    /// Takes a correction, if it comes from the time source.
+    pub(super) fn correct(&mut self, from: Option<ExtendedAddress>, micros: i32) {
+        if from.is_some() && from == self.context.source {
+            self.context.clock.correct(micros, self.context.config.compensation);
+        }
+    }
+
+    /// A node that has lost its parent keeps that one's time for now.
+    pub(super) fn follow(&mut self, parent: Option<Address>) {
+        let parent = parent.and_then(|parent| Peer::from(parent).address());
+        if self.is_joined() && parent != self.context.parent {
+            (self.context.parent, self.rooted) = (parent, self.context.now);
+            if let Some(parent) = parent {
+                self.keep_time_of(parent);
+            }
+            self.tell(Notice::Moved);
+        }
+    }
+
+    fn keep_time_of(&mut self, source: ExtendedAddress) {
+        if self.context.source.replace(source) != Some(source) {
+            self.context.clock.change_source(self.context.now);
+        }
+    }
+
+    /// Asks the time source for the time if need be. Says whether the node is still in its network.
+    pub(super) fn keep_time(&mut self) -> bool {
+        let context = &mut self.context;
+        let Some(source) = context.source else { return true };
+        let (config, silence) = (&context.config, context.now - context.clock.corrected);
+        // Nodes that are cut off could keep each other's time for ever, but they send no beacons.
+        let is_cut_off = context.parent.is_none() && context.now - self.rooted > config.leave_after;
+        if silence > config.leave_after || is_cut_off {
+            self.leave(self.context.now);
+            return false;
+        }
+        let trusted =
+            context.clock.trusted_for().filter(|_| config.compensation).unwrap_or(Duration::MAX);
+        if config.keep_alive.is_some_and(|period| silence >= period.min(trusted))
+            && context.waiting_for(source.into()) == 0
+            && context.enqueue(&Request::new(source.into(), KEEP_ALIVE), &[], &[]).is_ok()
+        {
+            count(&mut self.counts.keep_alives);
+        }
+        true
+    }
+}

@@ -1,0 +1,185 @@
+//! The slotframes and their cells, kept in order so that each look-up is a binary search.
+
+use core::fmt;
+
+use motenet_ieee802154::Asn;
+
+use crate::Cell;
+use crate::clock::{after, offset};
+
+/// Why a schedule does not take a change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ScheduleError {
+    /// The table of cells, or that of slotframes, has no room.
+    Full,
+    /// There is no slotframe with this handle.
+    UnknownSlotframe(u8),
+    /// The slot lies outside its slotframe, or the slotframe would have no slots.
+    OutOfRange,
+}
+
+/// What a node does in each slot. Where cells meet in a slot, one with a frame to send beats one that
+/// receives, and then the lowest slotframe handle wins.
+#[derive(Debug)]
+pub struct Schedule<'a> {
+    /// Handles and lengths. A length of 0 marks a free place.
+    slotframes: [(u8, u16); Schedule::MAX_SLOTFRAMES],
+    table: &'a mut [Cell],
+    len: usize,
+}
+
+impl<'a> Schedule<'a> {
+    /// How many slotframes a schedule holds.
+    pub const MAX_SLOTFRAMES: usize = 6;
+
+    /// An empty schedule, with room for as many cells as `table` has.
+    pub fn new(table: &'a mut [Cell]) -> Self {
+        Self { slotframes: Default::default(), table, len: 0 }
+    }
+
+    /// Removes every slotframe and cell.
+    pub fn clear(&mut self) {
+        (self.slotframes, self.len) = Default::default();
+    }
+
+    /// Each slotframe's handle and length.
+    pub fn slotframes(&self) -> impl Iterator<Item = (u8, u16)> {
+        self.slotframes.iter().copied().filter(|&(_, len)| len > 0)
+    }
+
+    /// A slotframe's length.
+    pub fn slotframe_len(&self, handle: u8) -> Option<u16> {
+        self.slotframes().find(|&(held, _)| held == handle).map(|(_, len)| len)
+    }
+
+    /// Adds a slotframe with no cells, in place of any that has the handle.
+    pub fn set_slotframe(&mut self, handle: u8, len: u16) -> Result<(), ScheduleError> {
+        if len == 0 {
+            return Err(ScheduleError::OutOfRange);
+        }
+        self.remove_slotframe(handle);
+        *self.slotframes.iter_mut().find(|held| held.1 == 0).ok_or(ScheduleError::Full)? =
+            (handle, len);
+        Ok(())
+    }
+
+    /// Removes a slotframe with its cells.
+    pub fn remove_slotframe(&mut self, handle: u8) {
+        self.remove(&|cell| cell.slotframe == handle);
+        self.slotframes.iter_mut().filter(|held| held.0 == handle).for_each(|held| held.1 = 0);
+    }
+
+    /// The cells, by slotframe, then slot, then channel offset.
+    pub fn cells(&self) -> &[Cell] {
+        self.table.get(..self.len).unwrap_or_default()
+    }
+
+    pub(crate) fn cells_mut(&mut self) -> &mut [Cell] {
+        self.table.get_mut(..self.len).unwrap_or_default()
+    }
+
+    /// How many more cells it takes.
+    pub fn room(&self) -> usize {
+        self.table.len().saturating_sub(self.len)
+    }
+
+    /// Adds a cell.
+    pub fn add(&mut self, mut cell: Cell) -> Result<(), ScheduleError> {
+        let len = self
+            .slotframe_len(cell.slotframe)
+            .ok_or(ScheduleError::UnknownSlotframe(cell.slotframe))?;
+        if cell.slot >= len {
+            return Err(ScheduleError::OutOfRange);
+        }
+        let order = |cell: &Cell| (place(cell.slotframe, cell.slot), cell.channel_offset);
+        let [held @ .., last] = self.table.get_mut(..self.len + 1).unwrap_or_default() else {
+            return Err(ScheduleError::Full);
+        };
+        for other in held {
+            if order(other) > order(&cell) {
+                core::mem::swap(other, &mut cell);
+            }
+        }
+        *last = cell;
+        self.len += 1;
+        Ok(())
+    }
+
+    /// Removes the cells that `unwanted` picks.
+    pub fn remove(&mut self, unwanted: &dyn Fn(&Cell) -> bool) {
+        let (cells, mut kept) = (self.cells_mut(), 0);
+        for index in 0..cells.len() {
+            let cell = cells.get(index).copied().filter(|cell| !unwanted(cell));
+            if let (Some(cell), Some(place)) = (cell, cells.get_mut(kept)) {
+                *place = cell;
+                kept += 1;
+            }
+        }
+        self.len = kept;
+    }
+
+    /// The cells in one slot of one slotframe.
+    pub fn in_slot(&self, slotframe: u8, slot: u16) -> &[Cell] {
+        let rest = self.from(slotframe, slot);
+        let count =
+            rest.iter().take_while(|cell| (cell.slotframe, cell.slot) == (slotframe, slot)).count();
+        rest.get(..count).unwrap_or_default()
+    }
+
+    /// The cells of every slotframe that fall in a slot.
+    pub fn at(&self, asn: Asn) -> impl Iterator<Item = &Cell> {
+        self.slotframes().flat_map(move |(handle, len)| self.in_slot(handle, offset(asn, len)))
+    }
+
+    /// How many slots lie between `asn` and the first from there on that has a cell.
+    pub fn slots_until_next(&self, asn: Asn) -> Option<u16> {
+        let wait = |(handle, len)| {
+            let first =
+                |slot| self.from(handle, slot).first().filter(|cell| cell.slotframe == handle);
+            let now = offset(asn, len);
+            first(now).or_else(|| first(0)).map(|cell| distance(now, cell.slot, len))
+        };
+        self.slotframes().filter_map(wait).min().map(|slots| before_wrap(asn, slots))
+    }
+
+    /// The same for one cell, which need not be in the schedule.
+    pub(crate) fn slots_until(&self, cell: &Cell, asn: Asn) -> Option<u16> {
+        let len = self.slotframe_len(cell.slotframe).filter(|&len| cell.slot < len)?;
+        Some(distance(offset(asn, len), cell.slot, len))
+    }
+
+    #[inline(never)]
+    fn from(&self, slotframe: u8, slot: u16) -> &[Cell] {
+        let cells = self.cells();
+        let start =
+            cells.partition_point(|cell| place(cell.slotframe, cell.slot) < place(slotframe, slot));
+        cells.get(start..).unwrap_or_default()
+    }
+}
+
+fn place(slotframe: u8, slot: u16) -> u32 {
+    u32::from(slotframe) << 16 | u32::from(slot)
+}
+
+fn distance(from: u16, to: u16, len: u16) -> u16 {
+    to.wrapping_sub(from).wrapping_add(if to < from { len } else { 0 })
+}
+
+/// Every slotframe starts afresh when the slot number wraps, so a wait ends there.
+fn before_wrap(asn: Asn, slots: u16) -> u16 {
+    let end = after(asn, slots.into());
+    if end < asn { slots.wrapping_sub(end.get() as u16) } else { slots }
+}
+
+impl fmt::Display for ScheduleError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Full => f.write_str("the schedule is full"),
+            Self::UnknownSlotframe(handle) => write!(f, "there is no slotframe {handle}"),
+            Self::OutOfRange => f.write_str("the slot lies outside its slotframe"),
+        }
+    }
+}
+
+impl core::error::Error for ScheduleError {}

@@ -1,0 +1,113 @@
+//! Who sends when: the [`Scheduler`] trait, and the schedulers that come with the crate.
+
+mod alice;
+mod minimal;
+pub mod orchestra;
+mod partners;
+
+use motenet_ieee802154::ExtendedAddress;
+use motenet_ieee802154::mac::Advice;
+
+pub use self::alice::Alice;
+pub use self::minimal::Minimal;
+pub use self::orchestra::{Orchestra, SenderBased};
+pub use self::partners::PartnerSlot;
+use crate::Cell;
+pub use crate::mac::Context;
+
+/// A frame that waits for a neighbour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Waiting {
+    /// The neighbour.
+    pub to: ExtendedAddress,
+    /// How often the frame has failed.
+    pub attempts: u8,
+}
+
+/// A frame that went to one neighbour, or came from one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Exchange {
+    /// The neighbour.
+    pub peer: ExtendedAddress,
+    /// The cell.
+    pub cell: Cell,
+    /// It was in a slot after that cell, for which the pair had stayed on.
+    pub in_burst: bool,
+    /// It was acknowledged.
+    pub acked: bool,
+}
+
+/// What a scheduler is told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notice<'m> {
+    /// The node has started or joined a network. The schedule holds what the beacon advertised and
+    /// nothing else, and all that is known of an earlier network is void.
+    Joined,
+    /// The time source has changed, or [`Context::parent`] has.
+    Moved,
+    /// The layer above has this to say.
+    Advice(Advice),
+    /// A slot that has a cell is about to run, and can still be changed. This also comes at least
+    /// once in 1,024 slots, so it serves as a timer.
+    Slot,
+    /// A neighbour's beacon has come, with this join metric.
+    Beacon(ExtendedAddress, u8),
+    /// One attempt to send to a neighbour is over.
+    Sent(Exchange),
+    /// A frame for this node alone has come, perhaps not for the first time.
+    Received(Exchange),
+    /// A neighbour has sent an IETF element with this sub-ID and content.
+    Message(ExtendedAddress, u8, &'m [u8]),
+    /// What [`Context::send`] took for this neighbour with this tag was delivered, or was not.
+    MessageSent(ExtendedAddress, u8, bool),
+}
+
+/// Fills a node's schedule. `examples/own_scheduler.rs` is one in a few lines.
+pub trait Scheduler {
+    /// Acts on news. Nothing comes while the node is outside a network.
+    fn handle(&mut self, context: &mut Context<'_>, notice: Notice<'_>);
+
+    /// A sending cell that exists only for as long as this frame waits. Its slotframe must be in the
+    /// schedule. The frame may also take the schedule's cells for its neighbour.
+    fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
+        _ = (context, frame);
+        None
+    }
+
+    /// Whether to drop a neighbour's frames unacknowledged.
+    fn shuns(&self, neighbour: ExtendedAddress) -> bool {
+        _ = neighbour;
+        false
+    }
+
+    /// How many cells the schedule must have room for, at least.
+    fn least_cells(&self) -> usize {
+        1
+    }
+}
+
+impl<S: Scheduler + ?Sized> Scheduler for &mut S {
+    fn handle(&mut self, context: &mut Context<'_>, notice: Notice<'_>) {
+        (**self).handle(context, notice);
+    }
+
+    fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
+        (**self).cell_for(context, frame)
+    }
+
+    fn shuns(&self, neighbour: ExtendedAddress) -> bool {
+        (**self).shuns(neighbour)
+    }
+
+    fn least_cells(&self) -> usize {
+        (**self).least_cells()
+    }
+}
+
+/// Refuses a slotframe that is too short.
+fn check_len(name: &'static str, len: u16, least: u64) -> Result<(), motenet_base::InvalidSetting> {
+    motenet_base::InvalidSetting::check(name, len, least..=0xffff)
+}

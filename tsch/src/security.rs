@@ -1,0 +1,163 @@
+//! The two keys of RFC 8180, and the slot numbers that a root may use in nonces.
+
+use core::fmt;
+
+use motenet_base::Aes;
+use motenet_base::record::{self, Kind, Persistent, Record};
+use motenet_ieee802154::mac::Keys;
+use motenet_ieee802154::wire::{
+    self, Frame, FrameType, Header, KeyId, SecurityHeader, SecurityLevel, Sender,
+};
+use motenet_ieee802154::{Asn, ExtendedAddress};
+
+/// A root keeps at least half of this many slots reserved: 2.9 hours of 10 ms. After a power cut
+/// it so starts beyond any slot that the nodes reach before they notice that it is gone.
+const RESERVATION: u64 = 1 << 21;
+
+/// Authenticates beacons with one key, and encrypts all else with another, or with the same.
+///
+/// Frames are taken under any key in the table, except that a key which is used for beacons alone
+/// opens nothing else. To rotate a key, add the new one on every node, then name it in
+/// [`Self::use_keys`] on each, then remove the old one.
+pub struct Security<'a> {
+    aes: &'a mut dyn Aes,
+    keys: Keys<'a>,
+    /// The indices of the beacon key and the data key.
+    indices: [u8; 2],
+    indices_changed: bool,
+    /// The first slot that no frame of ours can have used.
+    pub(crate) unused: u64,
+    /// Slots under this are in a stored record.
+    reserved: u64,
+    /// The same, once the record that is out has been stored.
+    requested: u64,
+}
+
+impl<'a> Security<'a> {
+    /// A root's record. In version 1 its body is the first slot not yet reserved, in 8 bytes.
+    pub const ASN_RECORD: Kind = Kind(0x10);
+    /// The record of [`Self::use_keys`]. In version 1 its body is the two indices.
+    pub const INDEX_RECORD: Kind = Kind(0x11);
+
+    /// Security with the keys of these indices: K1 and K2 in RFC 8180. Stored records can bring
+    /// both the keys and other indices.
+    pub fn new(aes: &'a mut dyn Aes, keys: Keys<'a>, beacon_key: u8, data_key: u8) -> Self {
+        Self {
+            aes,
+            keys,
+            indices: [beacon_key, data_key],
+            indices_changed: false,
+            unused: 0,
+            reserved: 0,
+            requested: 0,
+        }
+    }
+
+    /// The key table.
+    pub fn keys(&mut self) -> &mut Keys<'a> {
+        &mut self.keys
+    }
+
+    /// Sends under other keys from now on, queued frames too, and has that stored.
+    pub fn use_keys(&mut self, beacon_key: u8, data_key: u8) {
+        (self.indices, self.indices_changed) = ([beacon_key, data_key], true);
+    }
+
+    pub(crate) fn header(&self, frame_type: FrameType) -> SecurityHeader {
+        let [beacon_key, data_key] = self.indices;
+        match frame_type {
+            FrameType::Beacon => {
+                SecurityHeader::with_asn(SecurityLevel::Mic32, KeyId::Index(beacon_key))
+            }
+            _ => SecurityHeader::with_asn(SecurityLevel::EncMic32, KeyId::Index(data_key)),
+        }
+    }
+
+    /// Whether a frame in this slot would have a new nonce, now and after any power cut.
+    pub(crate) fn allows(&self, asn: Asn, is_root: bool) -> bool {
+        asn.get() >= self.unused && (!is_root || asn.get() < self.reserved)
+    }
+
+    pub(crate) fn secure(
+        &mut self,
+        key: KeyId,
+        buffer: &mut [u8],
+        len: usize,
+        own: ExtendedAddress,
+        asn: Asn,
+    ) -> Option<usize> {
+        self.unused = asn.get() + 1;
+        wire::secure(buffer, len, self.aes, self.keys.get(key, None)?, Sender::in_slot(own, asn))
+            .ok()
+    }
+
+    pub(crate) fn unsecure<'f>(
+        &mut self,
+        header: &Header,
+        bytes: &'f mut [u8],
+        src: ExtendedAddress,
+        asn: Asn,
+    ) -> Option<Frame<'f>> {
+        let (found, wanted) = (header.security?, self.header(header.frame_type));
+        let [beacon_key, _] = self.indices;
+        let is_misused = found.key_id == KeyId::Index(beacon_key) && found.key_id != wanted.key_id;
+        // With a counter in place of the slot number, a frame could be replayed.
+        if is_misused || !found.asn_in_nonce || !found.level.meets(wanted.level) {
+            return None;
+        }
+        wire::unsecure(
+            bytes,
+            self.aes,
+            self.keys.get(found.key_id, None)?,
+            Sender::in_slot(src, asn),
+        )
+        .ok()
+    }
+
+    /// The record that a root needs stored to go on from this slot, if any.
+    pub(crate) fn reserve(&mut self, asn: Asn, out: &mut [u8]) -> Option<usize> {
+        let next = asn.get().max(self.unused);
+        if next + RESERVATION / 2 < self.reserved || self.requested != self.reserved {
+            return None;
+        }
+        let limit = next + RESERVATION;
+        let len = Record::new(Self::ASN_RECORD, 1, &limit.to_le_bytes()).emit(out).ok()?;
+        self.requested = limit;
+        Some(len)
+    }
+}
+
+impl Persistent for Security<'_> {
+    fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
+        match record.kind {
+            Keys::RECORD => self.keys.restore(record)?,
+            Self::INDEX_RECORD => self.indices = record.body_of(record.kind, 1)?.array()?,
+            Self::ASN_RECORD => {
+                let stored = record.body_of(record.kind, 1)?.u64_le()?;
+                self.unused = self.unused.max(stored.min(Asn::MAX.get() + 1));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+        let record =
+            self.indices_changed.then(|| Record::new(Self::INDEX_RECORD, 1, &self.indices))?;
+        let len = record.emit(out).ok()?;
+        self.indices_changed = false;
+        Some(len)
+    }
+
+    fn handle_stored(&mut self, kind: Kind) {
+        if kind == Self::ASN_RECORD {
+            self.reserved = self.requested;
+        }
+    }
+}
+
+impl fmt::Debug for Security<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Security").field("indices", &self.indices).finish_non_exhaustive()
+    }
+}

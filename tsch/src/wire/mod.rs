@@ -1,0 +1,3 @@
+//! What TSCH puts in information elements.
+
+pub(crate) mod beacon;
