@@ -56,7 +56,8 @@ pub struct Config {
     /// The longest time between looks at the links. A parent that nothing was sent to since the
     /// last look is probed. Default: 60 s.
     pub probe_interval: Duration,
-    /// How many frames in a row must go unacknowledged before a neighbour is dead. Default: 3.
+    /// How many frames in a row must go unacknowledged before a neighbour is dead. A parent that
+    /// has no rival must also have failed for `repair_delay`. Default: 3.
     pub max_failures: u8,
     /// How long a node that has lost its last parent poisons its routes before it takes another.
     /// Urgent probes are up to half of this apart. Default: 4 s.

@@ -72,6 +72,8 @@ impl Piece {
 #[derive(Debug)]
 pub struct Defragmenter<'a> {
     slots: &'a mut [Slot],
+    /// The last packet to be completed. A repeat of one of its pieces must not open another.
+    finished: Option<((Ipv6Addr, Ipv6Addr, u32), Instant)>,
     abandoned: u32,
 }
 
@@ -82,7 +84,7 @@ impl<'a> Defragmenter<'a> {
     /// A defragmenter with nothing under way. Lend it the same pool on every call.
     pub fn new(slots: &'a mut [Slot]) -> Self {
         slots.fill_with(Slot::default);
-        Self { slots, abandoned: 0 }
+        Self { slots, finished: None, abandoned: 0 }
     }
 
     /// Takes a piece over. If that completes a packet, it is handed back for the caller to free.
@@ -92,7 +94,13 @@ impl<'a> Defragmenter<'a> {
         pool: &mut Pool<'_>,
         packet: Packet,
     ) -> Result<Option<Packet>, Error> {
-        let placed = Piece::parse(pool.get(&packet)).and_then(|piece| {
+        let parsed = Piece::parse(pool.get(&packet));
+        let recent = self.finished.filter(|&(_, at)| now - at < PATIENCE);
+        if parsed.is_ok_and(|piece| recent.is_some_and(|(name, _)| name == piece.name)) {
+            pool.free(packet);
+            return Ok(None);
+        }
+        let placed = parsed.and_then(|piece| {
             let index = self.place(now, pool, &piece).ok_or(Error::ReassemblyFull)?;
             let named_at = ip::edit::named_at(pool.get(&packet), piece.at)? as u16;
             Ok((piece, named_at, self.slots.get_mut(index).ok_or(Error::ReassemblyFull)?))
@@ -126,6 +134,7 @@ impl<'a> Defragmenter<'a> {
         let whole = added.and_then(|()| partial.note(pool.get_mut(&partial.packet), &piece));
         let Some(ended) = slot.take_if(|_| whole != Ok(false)) else { return Ok(None) };
         if whole.is_ok() {
+            self.finished = Some((ended.name, now));
             return Ok(Some(ended.packet));
         }
         pool.free(ended.packet);

@@ -8,7 +8,7 @@ use crate::{Lollipop, Rank};
 
 /// Worse than a good link, so that an untried neighbour does not look tempting.
 const UNTRIED_ETX: u16 = 2 * ETX_ONE;
-/// What a frame that was never acknowledged counts as.
+/// The most attempts that one frame counts as.
 const FAILURE_ATTEMPTS: u8 = 12;
 /// How many probes and link results make an estimate worth acting on.
 const ENOUGH_CHECKS: u8 = 4;
@@ -117,8 +117,9 @@ impl NeighbourSlot {
 
     /// Moves the average towards one more result: by a quarter at first, a sixteenth later.
     pub(super) fn record(&mut self, acknowledged: bool, attempts: u8) {
-        let attempts =
-            if acknowledged { attempts.clamp(1, FAILURE_ATTEMPTS) } else { FAILURE_ATTEMPTS };
+        // A frame that was given up would have taken about as many attempts again.
+        let attempts = attempts.saturating_mul(if acknowledged { 1 } else { 2 });
+        let attempts = attempts.clamp(if acknowledged { 1 } else { 6 }, FAILURE_ATTEMPTS);
         let sample = u16::from(attempts) * ETX_ONE;
         let shift = 2 + u8::from(self.is_checked()) + u8::from(self.checks >= 6 * ENOUGH_CHECKS);
         self.etx = self.etx - (self.etx >> shift) + (sample >> shift);

@@ -30,6 +30,8 @@ pub(super) struct Position {
     pub(super) recent: Rank,
     /// The lowest rank ever advertised in this version.
     pub(super) lowest: Rank,
+    /// When the parent last acknowledged a frame, or first failed to.
+    pub(super) answered: Instant,
     /// Steps until the poisoning ends.
     pub(super) poison_left: u8,
 }
@@ -42,6 +44,7 @@ impl Position {
         advertised: Rank::INFINITE,
         recent: Rank::INFINITE,
         lowest: Rank::INFINITE,
+        answered: Instant::ZERO,
         poison_left: 0,
     };
 

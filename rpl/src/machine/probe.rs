@@ -23,12 +23,19 @@ impl Rpl<'_> {
     ) {
         let id = Id::of(neighbour);
         let Some(index) = self.neighbours.find(id) else { return };
+        let is_parent = self.position.parent == Some(index);
+        let has_rival = self.neighbours.iter().any(|(at, slot)| at != index && self.is_safe(slot));
         let Some(slot) = self.neighbours.get_mut(index) else { return };
         slot.record(acknowledged, attempts);
-        let is_parent = self.position.parent == Some(index);
+        if is_parent && slot.failures <= 1 {
+            self.position.answered = now;
+        }
+        // Leaving costs every node below its route, so the only parent may be jammed for a moment.
+        let is_spared =
+            is_parent && !has_rival && now - self.position.answered < self.config.repair_delay;
         // Most results are for a child, or for a parent that has no rival.
         let matters = is_parent || slot.rank != Rank::INFINITE;
-        if slot.failures >= self.config.max_failures {
+        if slot.failures >= self.config.max_failures && !is_spared {
             slot.rank = Rank::INFINITE;
             // Its routes stay: a jam looks like this too, and nothing would bring them back.
             self.remove_child(now, id, false);

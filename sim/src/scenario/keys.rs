@@ -95,6 +95,8 @@ impl Scenario {
                 ip_retries = Some(whole(text, 0..=100)?);
             "fragments" "reassemble|forward|recover" "At each hop; RFC 8930; RFC 8931 [default: reassemble]"
                 fragments = choice(text)?;
+            "fragment-gap" "S" "The source's wait after each fragment that routers pass on"
+                fragment_gap = Some(seconds(text, 0.0)?);
             "back-pressure" "none|griping|deaf|fuse" "How a full queue slows its senders [default: none]"
                 back_pressure = choice(text)?;
             "threshold" "N" "Back pressure starts with more packets queued than this [default: half of what fits]"

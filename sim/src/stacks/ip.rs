@@ -67,6 +67,7 @@ fn config(site: &Site<'_, '_>) -> Config {
     let link = &mut config.interface;
     (link.retries, link.fragments) = (scenario.ip_retries, scenario.fragments);
     (link.back_pressure, link.threshold) = (scenario.back_pressure, scenario.threshold);
+    link.fragment_gap = scenario.fragment_gap.unwrap_or(link.fragment_gap);
     link.deaf_at = scenario.deaf_at;
     link.response_port = (scenario.traffic == Traffic::Echo).then_some(SERVER_PORT);
     config

@@ -12,8 +12,9 @@ use crate::{Fragmenter, LinkAddress};
 pub(super) enum Progress {
     /// An IPv6 packet. `next` takes the place of `at` when a frame has been delivered.
     Plain { at: Fragmenter, next: Fragmenter },
-    /// One frame's payload.
-    Ready,
+    /// Frames' payloads, each behind its length in two bytes. Those of one packet have its tag, and
+    /// share a slot.
+    Ready(Option<u16>),
     /// A compressed packet.
     Recoverable(Resender),
 }
@@ -43,7 +44,7 @@ impl Entry {
 
     pub(super) fn redirect(&mut self, now: Instant, to: LinkAddress, tag: u16) {
         match &mut self.progress {
-            Progress::Ready => return,
+            Progress::Ready(_) => return,
             Progress::Plain { at, .. } => *at = Fragmenter::new(tag),
             Progress::Recoverable(resender) => resender.start_over(tag as u8),
         }
@@ -56,6 +57,12 @@ impl Entry {
             matches!(self.progress, Progress::Recoverable(resender) if resender.waits());
         (self.hop.to, self.class) == (other.hop.to, other.class) && !awaits_ack
     }
+}
+
+/// The first of the ready payloads, and the bytes after it.
+pub(super) fn first_payload(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    let (len, rest) = bytes.split_first_chunk()?;
+    rest.split_at_checked(u16::from_be_bytes(*len).into())
 }
 
 /// Storage for the state of one packet, whose bytes lie in the pool.

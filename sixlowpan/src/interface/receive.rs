@@ -2,7 +2,10 @@
 
 use motenet_base::{Instant, Packet, Pool};
 
+use super::relay::SCRATCH;
 use super::{Class, FORWARDING, Hop, Interface, LinkLayer};
+use crate::ip::Ipv6Packet;
+use crate::reassembler::fnv1a;
 use crate::wire::{Fragment, FragmentAck, Payload, RecoverableFragment};
 use crate::{Codec, Error, Link, LinkAddress, ip};
 
@@ -18,6 +21,17 @@ pub(super) struct Arrival<'f> {
     pub(super) codec: &'f Codec<'f>,
     pub(super) below: &'f dyn LinkLayer,
     pub(super) route: &'f mut dyn FnMut(&mut [u8]) -> Option<Hop>,
+}
+
+impl Arrival<'_> {
+    /// Tells one packet's first fragment from another's, by the part that routers do not change.
+    pub(super) fn digest(&self) -> u32 {
+        let (bytes, mut plain) = (self.payload.rest, [0; SCRATCH]);
+        let len = self.codec.decompress(&self.link, bytes, &mut plain).unwrap_or(0);
+        let packet = Ipv6Packet::parse(plain.get(..len).unwrap_or_default());
+        let id = packet.ok().and_then(|packet| packet.extensions().last()?.1.fragment());
+        fnv1a(packet.map_or(bytes, |packet| packet.payload)) ^ id.map_or(0, |piece| piece.id)
+    }
 }
 
 impl Interface<'_> {
@@ -147,7 +161,8 @@ impl Interface<'_> {
     ) -> Result<Option<Packet>, Error> {
         let (now, from, bytes) = (frame.now, frame.from, frame.payload.rest);
         let (opens, limits) = (header.sequence == 0 && header.offset > 0, self.config.reassembly);
-        let place = match self.recovery.find(from, header, bytes) {
+        let digest = opens.then(|| frame.digest());
+        let place = match self.recovery.find(from, header.tag, digest) {
             Some(index) => Ok(index),
             None if opens && self.relay_first(pool, frame).is_some() => return Ok(None),
             None if !opens && self.relay_recoverable(pool, frame, header) => return Ok(None),
@@ -160,7 +175,7 @@ impl Interface<'_> {
                 self.recovery.open(
                     (now, limits.patience),
                     pool,
-                    (from, header, bytes),
+                    (from, header, digest.unwrap_or(0)),
                     &mut self.stats,
                 )
             }

@@ -5,7 +5,6 @@ use motenet_base::{Duration, Instant, Packet, Pool};
 use super::{Stats, count};
 use crate::fairness::{Contest, Holding};
 use crate::ip::edit::patch;
-use crate::reassembler::fnv1a;
 use crate::wire::{FragmentAck, RecoverableFragment};
 use crate::{Error, LinkAddress};
 
@@ -44,20 +43,12 @@ impl<'a> Recovery<'a> {
         Self(slots)
     }
 
-    /// The slot of the packet that a fragment belongs to.
-    pub(super) fn find(
-        &self,
-        from: LinkAddress,
-        header: RecoverableFragment,
-        bytes: &[u8],
-    ) -> Option<usize> {
-        let opens = header.sequence == 0 && header.offset > 0;
-        self.0.iter().position(|slot| {
-            slot.0.as_ref().is_some_and(|held| {
-                (held.from, held.tag) == (from, header.tag)
-                    && (!opens || held.digest == fnv1a(bytes))
-            })
-        })
+    /// The slot of the packet that a fragment belongs to. Only a first fragment has a digest.
+    pub(super) fn find(&self, from: LinkAddress, tag: u8, digest: Option<u32>) -> Option<usize> {
+        let is_same = |held: &Inbound| {
+            (held.from, held.tag) == (from, tag) && digest.is_none_or(|it| it == held.digest)
+        };
+        self.0.iter().position(|slot| slot.0.as_ref().is_some_and(is_same))
     }
 
     /// Makes room for the packet that a first fragment announces.
@@ -65,10 +56,10 @@ impl<'a> Recovery<'a> {
         &mut self,
         (now, patience): (Instant, Duration),
         pool: &mut Pool<'_>,
-        (from, header, bytes): (LinkAddress, RecoverableFragment, &[u8]),
+        (from, header, digest): (LinkAddress, RecoverableFragment, u32),
         stats: &mut Stats,
     ) -> Result<usize, Error> {
-        if let Some(stale) = self.find(from, RecoverableFragment { offset: 0, ..header }, bytes) {
+        if let Some(stale) = self.find(from, header.tag, None) {
             self.close(pool, stale, stats);
         }
         loop {
@@ -78,8 +69,7 @@ impl<'a> Recovery<'a> {
             if let Some((index, slot)) = best.filter(|(_, slot)| rank(slot).is_none_or(|it| !it.0))
                 && let Ok(packet) = pool.allocate(header.offset.into())
             {
-                let (tag, digest, packet, spans) =
-                    (header.tag, fnv1a(bytes), Some(packet), [(0, 0); 32]);
+                let (tag, packet, spans) = (header.tag, Some(packet), [(0, 0); 32]);
                 slot.0 = Some(Inbound {
                     from,
                     tag,

@@ -2,16 +2,17 @@
 
 use motenet_base::{Instant, Pool};
 
-use super::queue::Progress;
+use super::queue::{Entry, Progress};
 use super::receive::Arrival;
 use super::{Class, Hop, Interface};
 use crate::fairness::{Contest, Holding};
-use crate::reassembler::{self, fnv1a};
+use crate::ip::edit::patch;
+use crate::reassembler;
 use crate::wire::{Dispatch, Fragment, FragmentAck, Payload, RecoverableFragment};
 use crate::{Codec, Error, Link, LinkAddress};
 
 /// A first fragment that is longer than this, once decompressed, is reassembled instead.
-const SCRATCH: usize = 256;
+pub(super) const SCRATCH: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
@@ -107,11 +108,15 @@ impl Interface<'_> {
             if kind == Kind::Recoverable { Link::default() } else { Link::new(self.own, hop.to) };
         let goes = codec.compress_headers(&link, packet, &mut out).ok()?;
         let len = goes.append_payload(packet, &mut out).ok()?.len();
-        let digest = fnv1a(payload.rest);
+        let digest = frame.digest();
         let known = self
             .relay
             .find(&|path| (path.kind, path.from, path.digest) == (kind, (from, tag), digest));
         let known = known.map(|path| path.to).filter(|to| to.0 == hop.to);
+        if known.is_some() && kind != Kind::Recoverable {
+            // It has gone on already, and with another rank in it the copy would look like a conflict.
+            return Some(());
+        }
         let mask = if kind == Kind::Recoverable { 0xff } else { 0xffff };
         let to = known.unwrap_or_else(|| (hop.to, self.next_tag() & mask));
         let (room, growth) = (frame.below.room(hop.to), len as i16 - payload.rest.len() as i16);
@@ -275,15 +280,37 @@ impl Interface<'_> {
         &mut self,
         now: Instant,
         pool: &mut Pool<'_>,
-        way: (Hop, Class),
+        (hop, class): (Hop, Class),
         payload: Payload<'_>,
     ) {
-        let len = RecoverableFragment::LEN + payload.rest.len();
-        let written = self.write_packet(now, pool, way.0.from, len, &mut |out| payload.emit(out));
-        match written {
-            Ok(packet) => _ = self.enqueue(now, pool, packet, way, Progress::Ready),
-            Err(Error::PoolFull) => super::count(&mut self.stats.queue_full),
-            Err(_) => super::count(&mut self.stats.unsendable),
+        let len = 2 + RecoverableFragment::LEN + payload.rest.len();
+        let mut write = |out: &mut [u8]| {
+            let (prefix, rest) = out.split_first_chunk_mut().ok_or(Error::BufferFull)?;
+            let len = payload.emit(rest)?;
+            *prefix = (len as u16).to_be_bytes();
+            Ok(2 + len)
+        };
+        let Ok(packet) = self.write_packet(now, pool, hop.from, len, &mut write) else {
+            return super::count(&mut self.stats.queue_full);
+        };
+        let tag = payload.fragment.map(|it| it.tag).or(payload.recoverable.map(|it| it.tag.into()));
+        let is_same = |entry: &&Entry| {
+            entry.hop == hop
+                && matches!(entry.progress, Progress::Ready(held @ Some(_)) if held == tag)
+        };
+        let Some(earlier) = self.queue.iter().find(is_same).map(|entry| &entry.packet) else {
+            _ = self.enqueue(now, pool, packet, (hop, class), Progress::Ready(tag));
+            return;
+        };
+        let (end, len) = (pool.get(earlier).len(), pool.get(&packet).len());
+        // One packet's fragments, however often they are repeated, take little more than it would.
+        let fits = end + len <= usize::from(self.config.reassembly.max_size) * 9 / 8;
+        if fits && pool.edit(earlier, len, |lent| lent.insert(end, len).is_ok()) == Ok(true) {
+            let (from, to) = pool.get_pair(&packet, earlier);
+            _ = patch(to, end, from);
+        } else {
+            super::count(&mut self.stats.queue_full);
         }
+        pool.free(packet);
     }
 }

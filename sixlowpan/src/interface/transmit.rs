@@ -2,9 +2,10 @@
 
 use motenet_base::{Duration, Instant, Pool, Random, Writer};
 
-use super::queue::{Entry, Progress};
+use super::queue::{Entry, Progress, first_payload};
 use super::resend::{Resender, Verdict};
 use super::{Class, FORWARDING, Interface, LinkLayer, Transmit, count};
+use crate::ip::{Ipv6Packet, Protocol};
 use crate::wire::FragmentAck;
 use crate::{Codec, Error, Link, LinkAddress};
 
@@ -68,7 +69,14 @@ impl Interface<'_> {
             return !deaf;
         }
         (entry.tries, entry.due) = (0, now + gap);
+        let later = first_payload(pool.get(&entry.packet)).map_or(0, |(_, rest)| rest.len());
         match &mut entry.progress {
+            Progress::Ready(_) if FORWARDING && later > 0 => {
+                _ = pool.edit(&entry.packet, 0, |lent| lent.remove(0..lent.len() - later));
+                entry.due = now;
+                self.stats.unacknowledged =
+                    self.stats.unacknowledged.wrapping_add((!delivered).into());
+            }
             Progress::Recoverable(resender) if FORWARDING => {
                 if let Some(factor) = resender.sent() {
                     entry.due = now + self.config.recovery_timeout * factor;
@@ -141,7 +149,13 @@ impl Interface<'_> {
             *next = *at;
             let len = next.next_frame(codec, &link, pool.get(&entry.packet), out)?;
             let cut = len.map(|len| (len, !next.is_done()));
-            if next.is_done() || !self.config.recovers() || entry.hop.to == LinkAddress::BROADCAST {
+            // A short piece of an IPv6 packet is as costly to lose as any fragment.
+            let is_piece = || {
+                Ipv6Packet::parse(pool.get(&entry.packet))
+                    .is_ok_and(|it| it.protocol == Protocol::FRAGMENT)
+            };
+            let is_unicast = entry.hop.to != LinkAddress::BROADCAST;
+            if !self.config.recovers() || !is_unicast || (next.is_done() && !is_piece()) {
                 return Ok(cut);
             }
             let tag = at.tag() as u8;
@@ -152,8 +166,9 @@ impl Interface<'_> {
         }
         let (bytes, mut writer) = (pool.get(&entry.packet), Writer::new(out));
         let Progress::Recoverable(resender) = &mut entry.progress else {
-            writer.bytes(bytes)?;
-            return Ok(Some((writer.len(), false)));
+            let (payload, rest) = first_payload(bytes).ok_or(Error::Truncated)?;
+            writer.bytes(payload)?;
+            return Ok(Some((writer.len(), !rest.is_empty())));
         };
         if !FORWARDING {
             return Ok(None);
