@@ -1,5 +1,6 @@
 //! The operations that are measured: ours and a peer's, on the same bytes.
 
+pub mod coap;
 pub mod lowpan;
 pub mod mac;
 
@@ -23,6 +24,7 @@ pub fn cases() -> impl Iterator<Item = &'static Case> {
     [
         lowpan::CASES, //
         mac::CASES,
+        coap::CASES,
     ]
     .into_iter()
     .flatten()

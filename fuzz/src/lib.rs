@@ -1,6 +1,8 @@
 //! Each property here is a function from arbitrary bytes to a panic or nothing. It runs twice: on
 //! seeded input under `cargo test`, and as a target under `cargo fuzz`.
 
+pub mod coap;
+pub mod coap_endpoint;
 pub mod decode;
 pub mod fragments;
 pub mod frames;
