@@ -3,6 +3,7 @@
 pub mod coap;
 pub mod lowpan;
 pub mod mac;
+pub mod mqtt_sn;
 
 use std::hint::black_box;
 
@@ -25,6 +26,7 @@ pub fn cases() -> impl Iterator<Item = &'static Case> {
         lowpan::CASES, //
         mac::CASES,
         coap::CASES,
+        mqtt_sn::CASES,
     ]
     .into_iter()
     .flatten()

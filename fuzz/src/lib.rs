@@ -7,6 +7,7 @@ pub mod decode;
 pub mod fragments;
 pub mod frames;
 pub mod lowpan;
+pub mod mqtt_sn;
 pub mod packets;
 pub mod rpl;
 

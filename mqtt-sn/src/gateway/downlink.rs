@@ -6,7 +6,7 @@ use super::topics::{Route, Topics};
 use super::{Counters, Packet, Request, Shared};
 use crate::store::{self, Entry, Header, Kind, Store};
 use crate::wire::{Message, MessageId, Publish, Qos, ReturnCode, Topic};
-use crate::{count, next_id};
+use crate::{count, name, next_id};
 
 // An entry's stage. Its id is the broker's, or 0 if the broker waits for no acknowledgement.
 const WAITING: u8 = 0;
@@ -87,7 +87,8 @@ impl Downlink<'_> {
             self.disown(|header| header.id == id);
         }
         let longest = Message::len_with_body((5 + payload.len()).max(4 + name.len()));
-        let fits = longest <= shared.config.max_datagram.into()
+        let fits = name::is_topic(packet.topic)
+            && longest <= shared.config.max_datagram.into()
             && store::size(name, payload) <= self.queue.capacity();
         let header = Header { qos, retain, id, ..Header::new(Kind::PUBLISH) };
         let is_taken = match (fits, id.0) {

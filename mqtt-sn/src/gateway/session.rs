@@ -13,7 +13,7 @@ use crate::store::Store;
 use crate::wire::{Connect, Message, ReturnCode, TopicAck, TopicId};
 use crate::{count, name};
 
-/// For this long, a like CONNECT from the same address is the network's copy and no new start.
+/// For this long after a CONNACK, a like CONNECT from the same address is the network's copy.
 const COPY_WINDOW: Duration = Duration::from_secs(1);
 /// How long a client may fall silent while it connects.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(90);
@@ -99,10 +99,11 @@ impl<'a> Session<'a> {
             && now < self.connected_at + COPY_WINDOW
             && terms == (self.is_clean, self.has_asked_for_will, self.keep_alive);
         if is_like_last && is_in_touch {
+            self.last_heard = now;
             if connect.will {
                 self.answer(Message::WillTopicReq, shared);
             } else if self.state == State::Active {
-                self.answer(Message::ConnAck(ReturnCode::ACCEPTED), shared);
+                self.accept(now, shared);
             }
             return;
         }
@@ -144,13 +145,15 @@ impl<'a> Session<'a> {
     /// Sends the CONNACK, once both the will and the broker's answer are there.
     pub(super) fn conclude_connect(&mut self, now: Instant, shared: &mut Shared<'_>) {
         match self.link.verdict {
-            Some(ReturnCode::ACCEPTED) if self.state == State::Opening => {
-                (self.state, self.connected_at, self.last_heard) = (State::Active, now, now);
-                self.answer(Message::ConnAck(ReturnCode::ACCEPTED), shared);
-            }
+            Some(ReturnCode::ACCEPTED) if self.state == State::Opening => self.accept(now, shared),
             Some(code) if self.state == State::Opening => self.refuse(code, shared),
             _ => {}
         }
+    }
+
+    fn accept(&mut self, now: Instant, shared: &mut Shared<'_>) {
+        (self.state, self.connected_at, self.last_heard) = (State::Active, now, now);
+        self.answer(Message::ConnAck(ReturnCode::ACCEPTED), shared);
     }
 
     fn refuse(&mut self, code: ReturnCode, shared: &mut Shared<'_>) {
@@ -196,7 +199,7 @@ impl<'a> Session<'a> {
                 self.answer(Message::WillTopicReq, shared)
             }
             (Message::WillTopic(None) | Message::WillMsg(_), State::Active) => {
-                self.answer(Message::ConnAck(ReturnCode::ACCEPTED), shared);
+                self.accept(now, shared)
             }
             (Message::Disconnect(None | Some(0)), _) => {
                 self.answer(Message::Disconnect(None), shared);

@@ -8,8 +8,12 @@ use crate::{name, next_id};
 // The stage of a topic is a set of these.
 /// The client has been told the id.
 const KNOWN: u8 = 1;
-/// The client asked for the id, so it is never evicted.
-const PINNED: u8 = 2;
+/// The client asked for the id with REGISTER.
+const REGISTERED: u8 = 2;
+/// The client asked for the id with SUBSCRIBE, and has not unsubscribed.
+const SUBSCRIBED: u8 = 8;
+/// Either keeps the topic from being evicted.
+const PINNED: u8 = REGISTERED | SUBSCRIBED;
 /// The client has refused the topic's REGISTER, which unsubscribes from it.
 const REFUSED: u8 = 4;
 
@@ -134,16 +138,20 @@ impl Topics<'_> {
 
     /// The id of a name that the client asks for.
     pub(super) fn register(&mut self, name: &[u8], config: &Config) -> Result<TopicId, ReturnCode> {
+        self.pin(name, REGISTERED, config)
+    }
+
+    fn pin(&mut self, name: &[u8], reason: u8, config: &Config) -> Result<TopicId, ReturnCode> {
         if !name::is_topic(name::text(name)) {
             return Err(ReturnCode::NOT_SUPPORTED);
         }
         if let Some(entry) = self.store.find(Kind::TOPIC, |entry| entry.name == name) {
             let id = entry.header.topic.id();
-            self.restage(id, |stage| stage | PINNED);
+            self.restage(id, |stage| stage | reason);
             return Ok(id);
         }
         let id = self.fresh_id();
-        let header = Header { stage: PINNED, topic: Topic::Normal(id), ..Header::new(Kind::TOPIC) };
+        let header = Header { stage: reason, topic: Topic::Normal(id), ..Header::new(Kind::TOPIC) };
         self.add(header, name, config).map(|()| id)
     }
 
@@ -155,16 +163,20 @@ impl Topics<'_> {
         qos: Qos,
         config: &Config,
     ) -> Result<Topic, ReturnCode> {
-        if matches!(topic, Topic::Normal(_)) && !name::has_wildcard(filter) {
-            topic = Topic::Normal(self.register(filter, config)?);
-        }
         self.unsubscribe(filter);
-        self.add(Header { qos, topic, ..Header::new(Kind::SUBSCRIBE) }, filter, config)?;
+        if matches!(topic, Topic::Normal(_)) && !name::has_wildcard(filter) {
+            topic = Topic::Normal(self.pin(filter, SUBSCRIBED, config)?);
+        }
+        let header = Header { qos, topic, ..Header::new(Kind::SUBSCRIBE) };
+        self.add(header, filter, config).inspect_err(|_| self.unsubscribe(filter))?;
         Ok(topic)
     }
 
     pub(super) fn unsubscribe(&mut self, filter: &[u8]) {
         self.store.remove_first(Kind::SUBSCRIBE, |entry| entry.name == filter);
+        if let Some(topic) = self.store.find(Kind::TOPIC, |entry| entry.name == filter) {
+            self.restage(topic.header.topic.id(), |stage| stage & !SUBSCRIBED);
+        }
     }
 
     pub(super) fn route(&mut self, name: &[u8], shared: &Shared<'_>) -> Route {

@@ -24,7 +24,6 @@ enum Progress {
     Gone,
 }
 
-/// An entry of kind `WILL` is any message that no client waits for.
 #[derive(Debug, Default)]
 pub(super) struct Uplink<'a> {
     pub(super) queue: Store<'a>,
@@ -62,13 +61,13 @@ impl Uplink<'_> {
         }
     }
 
-    /// Keeps an earlier session's messages for the broker, with nobody to tell of them.
+    /// A new session starts. Of the earlier one's requests, only those that awaited no answer stay.
     pub(super) fn disown(&mut self) {
         self.tidy();
         self.start_next();
         self.queue.revise(|Entry { header, .. }| {
-            let is_message = matches!(header.kind, Kind::PUBLISH | Kind::WILL);
-            is_message.then_some(Header { kind: Kind::WILL, ..header })
+            let is_unanswered = header.kind == Kind::PUBLISH && !header.qos.is_acknowledged();
+            (is_unanswered || header.kind == Kind::WILL).then_some(header)
         });
     }
 

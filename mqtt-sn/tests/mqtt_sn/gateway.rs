@@ -268,3 +268,13 @@ fn it_advertises_only_while_the_broker_is_there() {
     bench.broker.stop();
     assert_eq!(bench.wait(2000), []);
 }
+
+#[test]
+fn unsubscribing_makes_room_for_another_topic() {
+    let mut bench = Bench::new(|config| config.max_topics = 1);
+    for name in [b"one", b"two"] {
+        assert_eq!(bench.code(1, subscribe(name)), ReturnCode::ACCEPTED);
+        assert_eq!(bench.code(1, register(b"more")), ReturnCode::CONGESTION);
+        bench.send(1, Message::Unsubscribe { id: MessageId(2), filter: Filter::Name(name) });
+    }
+}
