@@ -34,6 +34,8 @@ impl Trial {
         let clients = ["subscriber", "publisher"].map(|name| {
             let mut client = new_client(name, |config| {
                 (config.retry_interval, config.congestion_wait) = (retry, retry * 10);
+                // A late copy of a clean CONNECT, or oversleeping, rightly ends a clean session.
+                config.clean_session = false;
             });
             client.add_gateway(GATEWAY).unwrap();
             client.set_will(Some(Publication::new("will", b""))).unwrap();
@@ -56,7 +58,11 @@ impl Trial {
             let (name, payload) = (topic(sent), sent.to_be_bytes());
             let message = Publication::new(&*name, &payload).qos(self.qos);
             sent += u32::from(sent < self.count && world.nodes[1].client.publish(message).is_ok());
-            assert!(world.step(Instant::from_micros(200_000_000_000)), "stuck at {next}");
+            assert!(
+                world.step(Instant::from_micros(200_000_000_000)),
+                "seed {} is stuck at {next}",
+                self.seed
+            );
             for (name, payload) in world.nodes[0].received.drain(..) {
                 let number = u32::from_be_bytes(payload.try_into().unwrap());
                 assert!(number <= next && name == topic(number), "{number} on {name} for {next}");
