@@ -2,7 +2,7 @@
 
 use core::net::Ipv6Addr;
 
-use motenet_base::InvalidSetting;
+use motenet_base::{Duration, InvalidSetting};
 use motenet_sixlowpan::{Context, interface, ip, nd};
 
 use crate::{DISCOVERY, ROOT};
@@ -76,6 +76,17 @@ impl Default for Config {
 }
 
 impl Config {
+    /// Settings for links on which a hop takes about a second, as under TSCH.
+    pub fn slow_links() -> Self {
+        let mut config = Self { rpl: motenet_rpl::Config::slow_links(), ..Self::default() };
+        config.interface.reassembly.patience = Duration::from_secs(30);
+        config.interface.fragment_gap = Duration::ZERO;
+        config.interface.recovery_timeout = Duration::from_secs(30);
+        config.host.retransmit = Duration::from_secs(30);
+        config.router.retransmit = Duration::from_secs(20);
+        config
+    }
+
     pub(crate) fn check(&self) -> Result<(), InvalidSetting> {
         let (is_root, is_host) = (self.role == Role::Root, self.role == Role::Host);
         InvalidSetting::check("role (1 needs the root feature)", is_root, 0..=ROOT.into())?;

@@ -26,7 +26,7 @@ macro_rules! choice {
 }
 
 choice!(enum Shape { Line "line", Grid "grid", Star "star", Random "random" });
-choice!(enum MacKind { Csma "csma" });
+choice!(enum MacKind { Csma "csma", Tsch "tsch" });
 choice!(enum Routing {
     NonStoring "non-storing",
     Storing "storing",
@@ -48,6 +48,7 @@ impl MacKind {
     pub(super) fn time_to_form(self) -> Duration {
         Duration::from_secs(match self {
             Self::Csma => 300,
+            Self::Tsch => 1800,
         })
     }
 }

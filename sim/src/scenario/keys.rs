@@ -68,7 +68,7 @@ impl Scenario {
             "reboot" "NODE@S" "Restart a node, dead or not; repeatable" reboots = mishaps(text)?;
         }
         "MAC" {
-            "mac" "csma" "How nodes share the air [default: csma]" mac = choice(text)?;
+            "mac" "csma|tsch" "How nodes share the air [default: csma]" mac = choice(text)?;
             "key" "HEX" "Turn on link security, with key index 1" key = Some(values::key(text)?);
             "retries" "N" "How often the MAC tries a frame again [default: 7]" retries = Some(whole(text, 0..=15)?);
             "backoffs" "N" "How often a try backs off again from a busy channel [default: 4]"
@@ -77,6 +77,22 @@ impl Scenario {
             "max-exponent" "N" "The largest backoff exponent" max_exponent = Some(whole(text, 3..=8)?);
             "retry-spread" "S" "The random wait before a CSMA retry; 0 is the standard's [default: 0.01]"
                 retry_spread = Some(seconds(text, 0.0)?);
+        }
+        "TSCH" {
+            "scheduler" "NAME" "minimal, orchestra, orchestra-sender, alice or alice-pending [default: orchestra]"
+                tsch.scheduler = choice(text)?;
+            "slot-length" "S" "The length of a slot [default: 0.01]" tsch.slot = super::tsch::slot(text)?;
+            "slotframe-length" "SLOTS" "That of the slotframe for data [default: 101; 17 in Orchestra and ALICE; 11 in minimal]"
+                tsch.slotframe = Some(whole(text, 1..=65_535)?);
+            "channels" "N,..." "The hopping sequence [default: the standard's 16]" tsch.hopping = super::tsch::hopping(text)?;
+            "beacons" "adaptive|S|N%" "By the neighbours heard, at an interval, or in a share of the cells [default: adaptive]"
+                tsch.beacons = super::tsch::beacons(text)?;
+            "keep-alive" "S|off" "The silence after which a node asks for the time [default: 30]"
+                tsch.keep_alive = super::tsch::keep_alive(text)?;
+            "compensation" "true|false" "Learn each clock's drift, and make up for it [default: true]"
+                tsch.compensation = super::tsch::switch(text)?;
+            "frame-pending" "true|false" "A pair with more to send stays on for a free slot [default: true, except in alice and central schedules]"
+                tsch.frame_pending = Some(super::tsch::switch(text)?);
         }
         "IPv6" {
             "routing" "non-storing|storing|storing-multicast|none" "How packets find their way [default: non-storing]"

@@ -4,6 +4,7 @@ mod check;
 mod choices;
 mod keys;
 mod layout;
+pub(crate) mod tsch;
 mod values;
 
 use std::fmt;
@@ -73,6 +74,7 @@ pub struct Scenario {
     pub(crate) min_exponent: Option<u8>,
     pub(crate) max_exponent: Option<u8>,
     pub(crate) retry_spread: Option<Duration>,
+    pub(crate) tsch: tsch::Settings,
 
     pub(crate) routing: Routing,
     pub(crate) objective: Option<u16>,
@@ -126,6 +128,7 @@ impl Default for Scenario {
             min_exponent: None,
             max_exponent: None,
             retry_spread: None,
+            tsch: tsch::Settings::default(),
             routing: Routing::NonStoring,
             objective: None,
             routing_headers: false,

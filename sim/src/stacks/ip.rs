@@ -10,7 +10,7 @@ use motenet_sixlowpan::interface::BackPressure;
 
 use super::{SimMac, Site, Stack, index_of};
 use crate::report::Cell;
-use crate::scenario::{Error, Routing, Traffic};
+use crate::scenario::{Error, MacKind, Routing, Traffic};
 use crate::{Arena, Scenario, Simulator};
 
 /// Both are of the ports that 6LoWPAN sends in four bits.
@@ -50,6 +50,9 @@ impl Scenario {
 
 fn config(site: &Site<'_, '_>) -> Config {
     let (scenario, mut config) = (site.scenario, Config::default());
+    if scenario.mac == MacKind::Tsch {
+        config = Config::slow_links();
+    }
     config.role = match scenario.routing {
         Routing::None => Role::Standalone,
         _ if site.is_root() => Role::Root,

@@ -27,6 +27,7 @@ impl<'a> Site<'a, '_> {
     pub(super) fn mac(&mut self) -> Result<&'a mut dyn SimMac, Error> {
         Ok(match self.scenario.mac {
             MacKind::Csma => self.arena.keep(self.csma()?),
+            MacKind::Tsch => self.arena.keep(self.tsch()?),
         })
     }
 

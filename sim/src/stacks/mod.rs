@@ -2,6 +2,7 @@
 
 mod ip;
 mod macs;
+mod tsch;
 
 use motenet_base::{Instant, Random, SeededRandom};
 use motenet_ieee802154::radio::Machine;
