@@ -4,7 +4,7 @@ use core::fmt;
 
 use motenet_base::BufferFull;
 
-use super::option::{read_head, read_uint};
+use super::option::{read_head, read_uint, split_short};
 use super::{Code, ContentFormat, Header, Kind, MessageWriter, OptionNumber, Options, Tag};
 
 pub(super) const PAYLOAD_MARKER: u8 = 0xff;
@@ -44,6 +44,14 @@ impl<'a> Message<'a> {
     /// Checks a whole datagram.
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
+        Self::parse_with(bytes, split_short_options)
+    }
+
+    #[inline(always)]
+    fn parse_with(
+        bytes: &'a [u8],
+        shortcut: impl Fn(&[u8]) -> Option<(&[u8], &[u8])>,
+    ) -> Result<Self, Error> {
         let (&fixed, rest) = bytes.split_first_chunk::<4>().ok_or(Error::TruncatedHeader)?;
         // Version 1 and a token length leave nothing but that length.
         let token_len = usize::from(fixed[0] & 0xcf).wrapping_sub(0x40);
@@ -54,7 +62,7 @@ impl<'a> Message<'a> {
             return Err(Error::EmptyWithContent);
         }
         let (token, rest) = rest.split_at_checked(token_len).ok_or(Error::TruncatedHeader)?;
-        let (options, payload) = split_options(rest)?;
+        let (options, payload) = shortcut(rest).map_or_else(|| split_options(rest), Ok)?;
         Ok(Self { fixed, token, options, payload })
     }
 
@@ -77,10 +85,10 @@ impl<'a> Message<'a> {
         })
     }
 
-    /// [`Self::parse`] for the machines, which share one copy of it.
+    /// [`Self::parse`] for the machines, which share one copy of it without the shortcut.
     #[inline(never)]
     pub(crate) fn parse_small(bytes: &'a [u8]) -> Result<Self, Error> {
-        Self::parse(bytes)
+        Self::parse_with(bytes, |_| None)
     }
 
     /// The message that was stored in the first `len` bytes of a slot's buffer.
@@ -238,32 +246,42 @@ impl<'a> Message<'a> {
     }
 }
 
-/// Checks the options at the start of `bytes`, and gives them and the payload.
+/// The options and the payload, if no option has an extended delta or length. That is the usual case,
+/// and needs only the lengths to be added up.
 #[inline(always)]
-fn split_options(bytes: &[u8]) -> Result<(&[u8], &[u8]), Error> {
-    let (mut at, mut number) = (0, 0u64);
-    let parts = loop {
-        let Some(&first) = bytes.get(at) else {
-            if at > bytes.len() {
-                return Err(Error::TruncatedOption);
-            }
-            break (bytes, &[][..]);
-        };
-        let (mut delta, mut len) = (usize::from(first >> 4), usize::from(first & 15));
-        if delta >= 13 || len >= 13 {
-            let (options, rest) = bytes.split_at_checked(at).unwrap_or_default();
-            let mut rest = rest.get(1..).unwrap_or_default();
-            match first {
-                PAYLOAD_MARKER if rest.is_empty() => return Err(Error::MissingPayload),
-                PAYLOAD_MARKER => break (options, rest),
-                _ => (delta, len) = read_head(first, &mut rest)?,
-            }
-            at = bytes.len() - rest.len() - 1;
+fn split_short_options(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    // In so few bytes, deltas of at most 12 cannot add up to too large a number.
+    if bytes.len() > usize::from(u16::MAX / 12) {
+        return None;
+    }
+    let mut rest = bytes;
+    while let Some((_, after)) = split_short(rest) {
+        rest = after;
+    }
+    match rest {
+        [] => Some((bytes, rest)),
+        [PAYLOAD_MARKER, payload @ ..] if !payload.is_empty() => {
+            Some((bytes.get(..bytes.len() - rest.len())?, payload))
         }
-        number += delta as u64;
-        at += 1 + len;
-    };
-    if number > u16::MAX.into() { Err(Error::OptionNumberTooLarge) } else { Ok(parts) }
+        _ => None,
+    }
+}
+
+/// Checks the options at the start of `bytes`, and gives them and the payload.
+fn split_options(bytes: &[u8]) -> Result<(&[u8], &[u8]), Error> {
+    let (mut rest, mut number) = (bytes, 0);
+    loop {
+        let options = bytes.get(..bytes.len() - rest.len()).unwrap_or_default();
+        let (delta, len) = match rest.split_off_first() {
+            Some(&PAYLOAD_MARKER) if rest.is_empty() => return Err(Error::MissingPayload),
+            Some(&PAYLOAD_MARKER) | None => return Ok((options, rest)),
+            Some(&first) => read_head(first, &mut rest)?,
+        };
+        (rest, number) = (rest.get(len..).ok_or(Error::TruncatedOption)?, number + delta);
+        if number > u16::MAX.into() {
+            return Err(Error::OptionNumberTooLarge);
+        }
+    }
 }
 
 impl fmt::Display for Error {

@@ -125,20 +125,62 @@ impl<'a> Iterator for Options<'a> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         let (&first, mut rest) = self.rest.split_first()?;
-        let (delta, len) = read_head(first, &mut rest).ok()?;
-        let (value, rest) = rest.split_at_checked(len)?;
-        self.rest = rest;
-        self.number = self.number.wrapping_add(delta as u16);
-        Some((OptionNumber(self.number), value))
+        self.next_short().or_else(|| {
+            let (delta, len) = read_head(first, &mut rest).ok()?;
+            let (value, rest) = rest.split_at_checked(len)?;
+            (self.rest, self.number) = (rest, self.number.wrapping_add(delta as u16));
+            Some((OptionNumber(self.number), value))
+        })
+    }
+
+    /// Gives the short options at the front a tight loop of their own.
+    #[inline]
+    fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, mut sum: B, mut add: F) -> B {
+        while let Some(option) = self.next_short() {
+            sum = add(sum, option);
+        }
+        for option in self {
+            sum = add(sum, option);
+        }
+        sum
     }
 }
 
 impl<'a> Options<'a> {
+    #[inline(always)]
+    fn next_short(&mut self) -> Option<(OptionNumber, &'a [u8])> {
+        let (option, rest) = split_short(self.rest)?;
+        let (&first, value) = option.split_first()?;
+        (self.rest, self.number) = (rest, self.number.wrapping_add(u16::from(first) >> 4));
+        Some((OptionNumber(self.number), value))
+    }
+
     /// The next value of an option of this number.
     #[inline(never)]
     pub(crate) fn next_of(&mut self, wanted: OptionNumber) -> Option<&'a [u8]> {
         self.find(|(number, _)| *number == wanted).map(|(_, value)| value)
     }
+}
+
+/// By its first byte, the whole length of an option without extensions, or else -1.
+const SHORT_LENS: [i8; 256] = {
+    let (mut lens, mut first) = ([-1; 256], 0);
+    while first < 13 << 4 {
+        #[expect(clippy::indexing_slicing, reason = "evaluated by the compiler")]
+        if first & 15 < 13 {
+            lens[first] = 1 + (first & 15) as i8;
+        }
+        first += 1;
+    }
+    lens
+};
+
+/// Splits off the first option if it is whole and has no extensions, which one comparison shows.
+/// Bare metal goes without this shortcut, to save its table.
+#[inline(always)]
+pub(super) fn split_short(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    let first = bytes.first().filter(|_| cfg!(not(target_os = "none")))?;
+    bytes.split_at_checked(*SHORT_LENS.get(usize::from(*first))? as usize)
 }
 
 pub(crate) fn read_uint(value: &[u8]) -> u32 {
