@@ -151,12 +151,11 @@ impl<'a, S: Role, C: Role, P: Protection> Endpoint<'a, S, C, P> {
             Kind::Reset => self.settle(peer, id, Fate::Reset),
             _ => {}
         }
-        let role: &mut dyn Role = match code {
+        let outcome = match code {
             Code::EMPTY => return None,
-            _ if code.is_request() => &mut self.server,
-            _ => &mut self.client,
+            _ if code.is_request() => self.server.handle(&mut self.messenger, incoming),
+            _ => self.client.handle(&mut self.messenger, incoming),
         };
-        let outcome = role.handle(&mut self.messenger, incoming);
         let messages = self.messages();
         match outcome {
             Ok(_) if code.is_response() && kind != Kind::Acknowledgement => {

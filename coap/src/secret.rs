@@ -1,4 +1,4 @@
-//! The endpoint's one secret, from which come tokens, jitter, Echo values and digests.
+//! The endpoint's one secret, from which come tokens, Echo values and digests.
 
 // `SipHasher` is SipHash-2-4 for good. It is deprecated only as a hasher for maps.
 #![expect(deprecated)]
@@ -7,11 +7,13 @@ use core::fmt;
 use core::hash::{Hasher, SipHasher};
 use core::net::SocketAddr;
 
-use motenet_base::Random;
+use motenet_base::{Random, SeededRandom};
 
 pub(crate) struct Secret {
     key: [u64; 2],
     draws: u64,
+    /// For timers, which need not be secret. With it, a plain server links no SipHash.
+    pub(crate) jitter: SeededRandom,
 }
 
 /// Keeps the digests of one use apart from those of another.
@@ -25,7 +27,7 @@ pub(crate) enum Purpose {
 impl Secret {
     pub(crate) fn new(random: &mut dyn Random) -> Self {
         let mut half = || u64::from(random.next_u32()) << 32 | u64::from(random.next_u32());
-        Self { key: [half(), half()], draws: 0 }
+        Self { key: [half(), half()], draws: 0, jitter: SeededRandom::new(half()) }
     }
 
     pub(crate) fn digest(&self, purpose: Purpose) -> Digest {
@@ -33,10 +35,9 @@ impl Secret {
         digest.add(&[purpose as u8]);
         digest
     }
-}
 
-impl Random for Secret {
-    fn next_u32(&mut self) -> u32 {
+    /// A number that no peer can predict.
+    pub(crate) fn draw(&mut self) -> u32 {
         self.draws = self.draws.wrapping_add(1);
         self.digest(Purpose::Draw).add(&self.draws.to_le_bytes()).finish() as u32
     }

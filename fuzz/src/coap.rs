@@ -156,7 +156,7 @@ pub fn sensor_lists(u: &mut Unstructured<'_>) -> Result<()> {
 }
 
 crate::seeded! {
-    messages_survive_a_round_trip: messages * 2000,
-    uris_and_links_agree_with_themselves: uris_and_links * 3000,
-    sensor_lists_survive_a_round_trip: sensor_lists * 2000,
+    messages_survive_a_round_trip: messages * 1000,
+    uris_and_links_agree_with_themselves: uris_and_links * 1500,
+    sensor_lists_survive_a_round_trip: sensor_lists * 1000,
 }

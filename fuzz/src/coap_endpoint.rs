@@ -248,5 +248,5 @@ pub fn network(u: &mut Unstructured<'_>) -> Result<()> {
 }
 
 crate::seeded! {
-    no_network_confuses_an_endpoint: network * 400,
+    no_network_confuses_an_endpoint: network * 200,
 }

@@ -11,7 +11,7 @@ mod request;
 
 use core::net::SocketAddr;
 
-use motenet_base::{Instant, Random};
+use motenet_base::Instant;
 
 pub use self::event::{Error, Event, Failure, RequestId, Response};
 pub use self::pending::Pending;
@@ -23,7 +23,7 @@ pub(crate) use self::request::is_per_hop;
 use crate::messenger::Messages;
 use crate::protection::{Binding, Protection};
 use crate::role::{Fate, Incoming, Role, Unwanted};
-use crate::wire::{BlockSize, Code, Message, OptionNumber};
+use crate::wire::{BlockSize, Code, Message, OptionNumber, copy};
 use crate::{Endpoint, Slot, Table};
 
 /// What a message of a request may have beyond its template and its block: token, Observe, Block1,
@@ -117,7 +117,7 @@ impl<S, P: Protection> Endpoint<'_, S, Client<'_>, P> {
 
 fn store(buffer: &mut [u8], template_len: u16, body: &[u8]) -> Result<(), Error> {
     let room = buffer.get_mut(template_len.into()..).and_then(|room| room.get_mut(..body.len()));
-    room.ok_or(Error::TooLarge)?.copy_from_slice(body);
+    copy(room.ok_or(Error::TooLarge)?, body);
     Ok(())
 }
 
@@ -168,7 +168,7 @@ impl<'a> Client<'a> {
             return Err(Error::TooLarge);
         }
         upload.size = BlockSize::within(room).min(largest);
-        upload.request_tag = messages.secret.next_u32();
+        upload.request_tag = messages.secret.draw();
         let (in_blocks, complete) = (upload.in_blocks(), upload.complete);
         let is_ping = method == Code::EMPTY && template_len == 4 && complete && upload.end == 0;
         if !(method.is_request() || is_ping && request.confirmable && request.context == 0)
@@ -185,7 +185,7 @@ impl<'a> Client<'a> {
             (largest, (early && !is_ping).then_some(largest));
         if observe {
             pending.observation.phase = Phase::Registering;
-            pending.observation.token = messages.secret.next_u32().into();
+            pending.observation.token = messages.secret.draw().into();
         }
         self.serial = self.serial.wrapping_add(1);
         (pending.serial, pending.relayed) = (self.serial, request.relayed.is_some());

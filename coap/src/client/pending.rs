@@ -2,7 +2,7 @@
 
 use core::net::SocketAddr;
 
-use motenet_base::{BufferFull, Duration, Instant, Random};
+use motenet_base::{BufferFull, Duration, Instant};
 
 use super::Failure;
 use crate::Slot;
@@ -194,7 +194,7 @@ impl Pending {
         self.token = match observe {
             _ if self.method == Code::EMPTY => Tag::EMPTY,
             Some(_) => self.observation.token,
-            None => messages.secret.next_u32().into(),
+            None => messages.secret.draw().into(),
         };
         self.state = State::Waiting { acknowledged: false };
         let config = messages.config;

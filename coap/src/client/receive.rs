@@ -101,7 +101,7 @@ impl Pending {
                     return false;
                 }
                 // RFC 7641 section 3.3.1.
-                let grace = 5_000 + u64::from(messages.secret.below(10_000));
+                let grace = 5_000 + u64::from(messages.secret.jitter.below(10_000));
                 let stale_in = u64::from(response.max_age()) * 1_000 + grace;
                 observation.renew_at = now + Duration::from_millis(stale_in);
                 (observation.phase, observation.freshest) =

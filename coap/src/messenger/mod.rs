@@ -12,7 +12,7 @@ use self::exchange::State;
 pub(crate) use self::exchange::{Keep, NOBODY};
 use crate::protection::{Binding, Protection};
 use crate::secret::Secret;
-use crate::wire::{BlockSize, Code, Header, Kind, MessageWriter, OptionNumber};
+use crate::wire::{BlockSize, Code, Header, Kind, MessageWriter, OptionNumber, copy};
 use crate::{Config, Table};
 
 /// What an exchange's buffer has for the header and options of a block.
@@ -50,6 +50,7 @@ pub struct Counters {
     pub dropped: u32,
 }
 
+#[inline(never)]
 pub(crate) fn count(counter: &mut u32) {
     *counter = counter.wrapping_add(1);
 }
@@ -69,6 +70,7 @@ pub struct Messenger<'a, P: ?Sized> {
     pub(crate) secret: Secret,
     /// The time of the latest call.
     pub(crate) now: Instant,
+    lifetime: Duration,
     exchanges: Table<'a, Exchange>,
     stateless: Stateless,
     next_id: u16,
@@ -85,9 +87,10 @@ impl<'a> Messenger<'a, ()> {
         Self {
             config,
             counters: Counters::default(),
-            next_id: secret.next_u32() as u16,
+            next_id: secret.jitter.next_u32() as u16,
             secret,
             now: Instant::ZERO,
+            lifetime: config.exchange_lifetime(),
             exchanges,
             stateless: Stateless { to: NOBODY, len: 0, bytes: [0; 19] },
             reusable_at: [Instant::ZERO; 4],
@@ -98,7 +101,7 @@ impl<'a> Messenger<'a, ()> {
     #[cfg(feature = "oscore")]
     pub(crate) fn protected_by<P>(self, protection: P) -> Messenger<'a, P> {
         let Self { config, counters, secret, now, exchanges, stateless, .. } = self;
-        let Self { next_id, reusable_at, .. } = self;
+        let Self { next_id, reusable_at, lifetime, .. } = self;
         Messenger {
             config,
             counters,
@@ -108,6 +111,7 @@ impl<'a> Messenger<'a, ()> {
             stateless,
             next_id,
             reusable_at,
+            lifetime,
             protection,
         }
     }
@@ -159,7 +163,7 @@ impl Messages<'_, '_> {
         if done != 0 {
             keep = keep.max(Keep::Idempotent);
         }
-        let expires = self.now + self.config.exchange_lifetime();
+        let expires = self.now + self.lifetime;
         Some((self.open(peer, id, State::Answered { keep, expires, done, verified })?, verified))
     }
 
@@ -167,7 +171,7 @@ impl Messages<'_, '_> {
     pub(crate) fn open_message(&mut self, peer: &SocketAddr, kind: Kind) -> Option<(usize, u16)> {
         let state = if kind == Kind::Confirmable {
             let base = self.config.ack_timeout.as_micros() as u32;
-            let timeout = base.wrapping_add(self.secret.below(base / 2));
+            let timeout = base.wrapping_add(self.secret.jitter.below(base / 2));
             State::Confirmable { sent: 0, timeout: Duration::from_micros(timeout.into()) }
         } else {
             State::Unconfirmed
@@ -200,7 +204,7 @@ impl Messages<'_, '_> {
         if self.next_id.is_multiple_of(1 << 14)
             && let Some(quarter) = self.reusable_at.get_mut(usize::from(id >> 14))
         {
-            *quarter = self.now + self.config.exchange_lifetime();
+            *quarter = self.now + self.lifetime;
         }
         id
     }
@@ -344,7 +348,7 @@ impl Messages<'_, '_> {
             let (to, bytes) = self.take_due()?;
             match out.get_mut(..bytes.len()) {
                 Some(room) => {
-                    room.copy_from_slice(bytes);
+                    copy(room, bytes);
                     return Some(Transmit { to, len: room.len() });
                 }
                 None => count(&mut self.counters.dropped),

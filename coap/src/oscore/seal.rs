@@ -40,7 +40,7 @@ pub(super) fn context_of<'c>(contexts: &'c [Context], binding: &Binding) -> Opti
 
 fn copy<'s>(scratch: &'s mut [u8], bytes: &[u8]) -> Option<&'s mut [u8]> {
     let copy = scratch.get_mut(..bytes.len())?;
-    copy.copy_from_slice(bytes);
+    crate::wire::copy(copy, bytes);
     Some(copy)
 }
 

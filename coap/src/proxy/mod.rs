@@ -62,8 +62,7 @@ impl<'a> Proxy<'a> {
         let cache = Cache { entries: entries.into(), policy, version: 0 };
         let mut downstream = downstream.with_server(cache, observers, uploads);
         // Versions become entity tags, which must not repeat after a restart.
-        downstream.server.handler.version =
-            motenet_base::Random::next_u32(&mut downstream.messenger.secret);
+        downstream.server.handler.version = downstream.messenger.secret.draw();
         Self { downstream, upstream, congested: false }
     }
 

@@ -52,7 +52,8 @@ impl Question<'_> {
             true => usize::MAX,
             false => HARMLESS_LEN.max(3 * request.len()) - messages.protection.overhead(binding),
         };
-        let echo = echo::value(messages, &request.incoming.peer, echo::stamp(messages.now));
+        let echo = cfg!(feature = "echo")
+            .then(|| echo::value(messages, &request.incoming.peer, echo::stamp(messages.now)));
         let buffer = messages.buffer(exchange, binding);
         let window_at = buffer.len().saturating_sub(size.bytes());
         let (head, window) = buffer.split_at_mut_checked(window_at).unwrap_or_default();
@@ -115,7 +116,7 @@ impl Question<'_> {
             }
             0
         });
-        if response.wants_echo {
+        if let Some(echo) = echo.filter(|_| response.wants_echo) {
             response.option(OptionNumber::ECHO, &echo);
         }
         if response.overflowed {

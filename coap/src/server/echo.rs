@@ -34,5 +34,7 @@ pub(super) fn is_fresh(
     let Some(echoed @ [low, ..]) = request.option(OptionNumber::ECHO) else { return false };
     let now = stamp(messages.now);
     let age = (now as u8).wrapping_sub(*low);
-    age < LIFETIME && echoed == value(messages, peer, now.wrapping_sub(age.into()))
+    cfg!(feature = "echo")
+        && age < LIFETIME
+        && echoed == value(messages, peer, now.wrapping_sub(age.into()))
 }

@@ -148,8 +148,10 @@ impl Tables<'_> {
             }
             return Ok(());
         };
-        let upload = uploads::Step::of(messages, &request);
-        verdict = verdict.and_then(|()| upload.check(self.uploads, messages));
+        let upload = cfg!(feature = "uploads").then(|| uploads::Step::of(messages, &request));
+        if let Some(upload) = &upload {
+            verdict = verdict.and_then(|()| upload.check(self.uploads, messages));
+        }
         let place = self.observers.prepare(incoming);
         let observe = place.filter(|_| request.wants_to_observe()).map(|_| self.observers.number);
         let question = Question { request, verdict, verified, observe, may_defer: place.is_some() };
@@ -157,7 +159,7 @@ impl Tables<'_> {
 
         let Answer { code, topic, len, deferred, .. } = answer;
         if code.is_success() {
-            upload.commit(self.uploads, messages);
+            upload.iter().for_each(|upload| upload.commit(self.uploads, messages));
             if let Some(topic) =
                 topic.filter(|_| !header.code.is_safe() && !deferred && !request.more())
             {
@@ -174,7 +176,7 @@ impl Tables<'_> {
         }
         if len > 0 {
             let leisure = if multicast { messages.config.leisure.as_micros() as u32 } else { 0 };
-            let delay = Duration::from_micros(messages.secret.below(leisure).into());
+            let delay = Duration::from_micros(messages.secret.jitter.below(leisure).into());
             messages.send(exchange, len, &mut binding, delay);
         } else if header.kind == Kind::Confirmable {
             messages.acknowledge(exchange, answer.holds_ack);

@@ -118,7 +118,10 @@ impl Request<'_> {
         }
         match self.block(O::BLOCK1) {
             Some(block) if !block.holds(self.payload().len()) => Err(Code::BAD_REQUEST),
-            Some(block) if (block.more() || block.number() > 0) && !understood(O::BLOCK1) => {
+            Some(block)
+                if (block.more() || block.number() > 0)
+                    && !(cfg!(feature = "uploads") && understood(O::BLOCK1)) =>
+            {
                 Err(Code::REQUEST_ENTITY_TOO_LARGE)
             }
             _ => Ok(()),

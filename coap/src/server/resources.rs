@@ -172,7 +172,10 @@ impl<'a, S> Resources<'a, S> {
         for resource in self.list {
             let mut filters = request.values(OptionNumber::URI_QUERY);
             let is_pattern = resource.path.bytes().any(|byte| byte == b'*');
-            if !is_pattern && filters.all(|filter| resource.passes(filter)) {
+            if !is_pattern
+                && (!cfg!(feature = "discovery-filters")
+                    || filters.all(|filter| resource.passes(filter)))
+            {
                 if response.len > 0 {
                     response.write(b",");
                 }

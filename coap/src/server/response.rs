@@ -126,7 +126,7 @@ impl Response<'_> {
     }
 
     /// The error that makes a client repeat its request so that it
-    /// [is fresh](super::Request::is_fresh).
+    /// [is fresh](super::Request::is_fresh). Without the `echo` feature none ever is.
     pub fn demand_echo(&mut self) -> Code {
         self.wants_echo = true;
         Code::UNAUTHORIZED

@@ -1,6 +1,7 @@
 //! What comes before a message's options.
 
 use super::Code;
+use super::copy;
 
 /// A message's type (RFC 7252 section 3).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,7 +43,7 @@ impl Tag {
     #[inline]
     pub fn new(bytes: &[u8]) -> Option<Self> {
         let mut tag = Self { len: bytes.len() as u8, ..Self::EMPTY };
-        tag.bytes.get_mut(..bytes.len())?.copy_from_slice(bytes);
+        copy(tag.bytes.get_mut(..bytes.len())?, bytes);
         Some(tag)
     }
 

@@ -38,3 +38,9 @@ pub(crate) use writer::attach_payload;
 
 /// The UDP port of the `coap` scheme.
 pub const PORT: u16 = 5683;
+
+/// Copies as much as both have. Unlike `copy_from_slice`, it links no panic at any optimisation level.
+#[inline]
+pub(crate) fn copy(to: &mut [u8], from: &[u8]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
+}

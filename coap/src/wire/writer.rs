@@ -4,6 +4,7 @@ use core::cell::Cell;
 
 use motenet_base::BufferFull;
 
+use super::copy;
 use super::message::PAYLOAD_MARKER;
 use super::option::write_head;
 use super::{Code, Header, OptionNumber, Options};
@@ -25,7 +26,7 @@ impl<'a> MessageWriter<'a> {
     pub fn new(buffer: &'a mut [u8], header: &Header) -> Result<Self, BufferFull> {
         let token = header.token.as_bytes();
         let (fixed, rest) = buffer.split_first_chunk_mut().ok_or(BufferFull)?;
-        rest.get_mut(..token.len()).ok_or(BufferFull)?.copy_from_slice(token);
+        copy(rest.get_mut(..token.len()).ok_or(BufferFull)?, token);
         let [high, low] = header.id.to_be_bytes();
         *fixed = [0x40 | (header.kind as u8) << 4 | token.len() as u8, header.code.0, high, low];
         Ok(Self { buffer, len: 4 + token.len(), highest: 0 })
@@ -42,7 +43,7 @@ impl<'a> MessageWriter<'a> {
     #[inline]
     pub fn option(&mut self, number: OptionNumber, value: &[u8]) -> Result<(), BufferFull> {
         let room = self.reserve(number, value.len())?;
-        room.get_mut(..value.len()).ok_or(BufferFull)?.copy_from_slice(value);
+        copy(room.get_mut(..value.len()).ok_or(BufferFull)?, value);
         Ok(())
     }
 
@@ -93,7 +94,7 @@ impl<'a> MessageWriter<'a> {
         }
         let rest = self.buffer.get_mut(self.len..).and_then(<[u8]>::split_first_mut);
         let (marker, rest) = rest.ok_or(BufferFull)?;
-        rest.get_mut(..payload.len()).ok_or(BufferFull)?.copy_from_slice(payload);
+        copy(rest.get_mut(..payload.len()).ok_or(BufferFull)?, payload);
         *marker = PAYLOAD_MARKER;
         Ok(self.len + 1 + payload.len())
     }
