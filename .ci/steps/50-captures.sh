@@ -1,4 +1,4 @@
 if have_shared "the comparison with Wireshark on outside captures"; then
-  compare_wireshark mac,ip
+  compare_wireshark mac,ip,rpl
   compare_wireshark coap
 fi

@@ -6,12 +6,16 @@ mod capture;
 pub mod coap;
 mod convert;
 mod decode;
+mod live;
 mod mqtt_sn;
+mod node;
 mod output;
 mod proxy;
 mod sim;
+mod store;
 mod text;
 mod values;
+mod zep;
 
 use std::io;
 use std::process::ExitCode;
@@ -26,6 +30,8 @@ pub use decode::decode_in_memory;
 enum Command {
     /// Run a simulated network, and print what was measured.
     Sim(sim::Args),
+    /// Run one node whose radio is a ZEP socket, so that other stacks can join it.
+    Node(node::Args),
     /// Print the frames of a capture.
     Decode(decode::Args),
     /// Turn 802.15.4 frames into IPv6 packets, or IPv6 packets into frames.
@@ -44,6 +50,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Sim(args) => sim::run(&args),
+        Command::Node(args) => node::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::MqttSn(command) => mqtt_sn::run(&command),

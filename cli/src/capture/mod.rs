@@ -17,7 +17,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 
 use self::source::Source;
-pub(crate) use self::tap::TapWriter;
+pub(crate) use self::tap::Recorder;
 pub(crate) use self::writer::CaptureWriter;
 
 /// The longest record taken, which is libpcap's and Wireshark's limit too.

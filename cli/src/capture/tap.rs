@@ -13,11 +13,14 @@ const CHECKSUM_KIND: u16 = 0;
 const CHANNEL: u16 = 3;
 const ASN: u16 = 7;
 
-pub(crate) struct TapWriter(CaptureWriter);
+/// A capture, if one was asked for. An error in writing it is given at the end.
+pub(crate) struct Recorder(Result<Option<CaptureWriter>>);
 
-impl TapWriter {
-    pub(crate) fn create(path: &Path) -> Result<Self> {
-        CaptureWriter::create(path, LinkType::WPAN_TAP).map(Self)
+impl Recorder {
+    pub(crate) fn create(path: Option<&Path>) -> Result<Self> {
+        Ok(Self(Ok(path
+            .map(|path| CaptureWriter::create(path, LinkType::WPAN_TAP))
+            .transpose()?)))
     }
 
     /// Writes a frame that has no checksum yet.
@@ -27,7 +30,8 @@ impl TapWriter {
         channel: Channel,
         asn: Option<Asn>,
         frame: &[u8],
-    ) -> Result<()> {
+    ) {
+        let Ok(Some(writer)) = &mut self.0 else { return };
         let mut record = vec![0; 4];
         let mut field = |kind: u16, value: &[u8]| {
             record.extend([kind, value.len() as u16].map(u16::to_le_bytes).as_flattened());
@@ -42,11 +46,13 @@ impl TapWriter {
         let start = record.len();
         record[2] = start as u8;
         record.extend(frame.iter().chain(&[0; 2]));
-        Fcs::Crc16.append(&mut record[start..], frame.len())?;
-        self.0.write((time - Instant::ZERO).into(), &record)
+        _ = Fcs::Crc16.append(&mut record[start..], frame.len());
+        if let Err(error) = writer.write((time - Instant::ZERO).into(), &record) {
+            self.0 = Err(error);
+        }
     }
 
     pub(crate) fn commit(self) -> Result<()> {
-        self.0.commit()
+        self.0?.map_or(Ok(()), CaptureWriter::commit)
     }
 }

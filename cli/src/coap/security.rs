@@ -1,33 +1,24 @@
 //! An OSCORE context in a file, with its sequence number in another beside it.
 
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context as _, Result, anyhow, bail};
-use motenet_base::record::{Persistent, Record};
 use motenet_coap::oscore::{Context, Parameters, RECORD_KIND};
 
-use crate::output::OutputFile;
+pub(super) use crate::store::Store;
 use crate::{text, values};
 
 const NAMES: [&str; 5] = ["secret", "salt", "sender-id", "recipient-id", "id-context"];
-
-/// Keeps the sequence number. Only one process at a time has a context's store.
-pub(super) struct Store {
-    path: PathBuf,
-    _lock: File,
-}
 
 /// The context in a file, if one is named, and its store.
 pub(super) fn load(path: Option<&Path>) -> Result<(Vec<Context>, Option<Store>)> {
     let Some(path) = path else { return Ok((Vec::new(), None)) };
     let context = parse(&text::read(path, 65_536)?).with_context(|| path.display().to_string())?;
     let lock = File::open(path)?;
-    lock.try_lock().map_err(|_| anyhow!("another process uses {}", path.display()))?;
     let mut path = fs::canonicalize(path)?.into_os_string();
     path.push(".sequence");
-    Ok((vec![context], Some(Store { path: path.into(), _lock: lock })))
+    Ok((vec![context], Some(Store::new(path.as_ref(), RECORD_KIND, lock)?)))
 }
 
 /// Lines of `name = hex`. No error repeats a value, since it may be the secret.
@@ -57,37 +48,6 @@ fn parse(text: &str) -> Result<Context> {
     let parameters = Parameters::new(needed(0)?, needed(2)?, needed(3)?)
         .with_salt(needed(1).unwrap_or_default());
     Ok(Context::new(&needed(4).map_or(parameters, |id| parameters.with_id_context(id)))?)
-}
-
-impl Store {
-    pub(super) fn restore(&self, endpoint: &mut dyn Persistent) -> Result<()> {
-        let mut restore = || match fs::read(&self.path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            bytes => {
-                let bytes = bytes?;
-                let (record, _) = Record::parse(&bytes)?;
-                record.body_of(RECORD_KIND, u8::MAX)?;
-                anyhow::Ok(endpoint.restore(record)?)
-            }
-        };
-        restore().with_context(|| format!("cannot read {}", self.path.display()))
-    }
-
-    /// Stores the endpoint's next reservation, if it has one.
-    pub(super) fn save(&self, endpoint: &mut dyn Persistent) -> Result<()> {
-        let mut record = [0; 64];
-        if let Some(len) = endpoint.poll_record(&mut record) {
-            let mut file = OutputFile::create(&self.path)?;
-            file.write_all(&record[..len])?;
-            file.commit()?;
-            // The new name must survive a power cut too.
-            if let Some(folder) = self.path.parent().filter(|_| cfg!(unix)) {
-                File::open(folder)?.sync_all()?;
-            }
-            endpoint.handle_stored(RECORD_KIND);
-        }
-        Ok(())
-    }
 }
 
 #[cfg(test)]

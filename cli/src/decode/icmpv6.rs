@@ -1,6 +1,7 @@
 //! The fields of ICMPv6. A packet that an error quotes is not shown.
 
 use motenet_sixlowpan::ip::{Icmpv6, Protocol};
+use motenet_sixlowpan::wire::nd::Message;
 
 use super::Decoder;
 use super::ip::Ends;
@@ -21,6 +22,8 @@ impl Decoder<'_> {
         }
         if message.kind == motenet_rpl::wire::ICMPV6_TYPE {
             super::rpl::message(record, message.code, message.body);
+        } else if Message::has_kind(message.kind) {
+            self.discovery(record, &message);
         }
         if let (Icmpv6::ECHO_REQUEST | Icmpv6::ECHO_REPLY, &[a, b, c, d, ref data @ ..]) =
             (message.kind, message.body)
@@ -49,6 +52,7 @@ fn name(kind: u8) -> Option<&'static str> {
         155 => "RPL",
         157 => "duplicate address request",
         158 => "duplicate address confirmation",
+        motenet_sixlowpan::Interface::NOTICE => "private experiment, or a notice to slow down",
         _ => return None,
     })
 }

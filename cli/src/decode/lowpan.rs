@@ -12,6 +12,8 @@ use super::record::{Record, Value};
 
 /// How many datagrams can be under reassembly at once.
 const REASSEMBLIES: usize = 256;
+/// Past this many advertised contexts, the oldest is forgotten.
+const MAX_LEARNED: usize = 64;
 /// The longest packet that one frame may expand to.
 const MAX_PACKET_LEN: usize = 8192;
 
@@ -35,6 +37,11 @@ pub(super) struct State<'a> {
     pool: Pool<'a>,
     reassembler: Reassembler<'a>,
     scratch: Vec<u8>,
+    recoverable: super::recoverable::Collector,
+    /// The PAN of the frame at hand, if that is whole.
+    pan: Option<PanId>,
+    /// The contexts that routers have advertised, with their PANs.
+    learned: Vec<(PanId, Context)>,
 }
 
 impl<'a> State<'a> {
@@ -45,7 +52,17 @@ impl<'a> State<'a> {
             pool: Pool::new(&mut storage.memory, &mut storage.packets),
             reassembler: Reassembler::new(config, &mut storage.slots)?,
             scratch: Vec::new(),
+            recoverable: Default::default(),
+            pan: None,
+            learned: Vec::new(),
         })
+    }
+
+    pub(super) fn learn(&mut self, context: Context) {
+        let Some(pan) = self.pan else { return };
+        self.learned.retain(|(of, known)| (*of, known.id()) != (pan, context.id()));
+        self.learned.truncate(MAX_LEARNED - 1);
+        self.learned.insert(0, (pan, context));
     }
 }
 
@@ -72,26 +89,40 @@ impl Decoder<'_> {
     ) {
         record.layer("6lowpan");
         record.describe("6LoWPAN");
-        let Some(payload) = record.check(Payload::parse(bytes)) else { return };
+        let Some(mut payload) = record.check(Payload::parse(bytes)) else { return };
         header_fields(record, &payload);
+        let whole;
+        if payload.recoverable.is_some() || payload.ack.is_some() {
+            let collected =
+                self.lowpan.recoverable.add(record, self.now, link, &payload, self.intact);
+            let Some(collected) = collected else { return };
+            whole = collected;
+            payload = Payload::new(&whole);
+        }
+        self.lowpan.pan = pan.filter(|_| self.intact);
         let mut packet = std::mem::take(&mut self.lowpan.scratch);
         packet.resize(MAX_PACKET_LEN, 0);
         if let Some(len) = self.expand(record, pan, payload.link(link), &payload, &mut packet) {
             self.ipv6(record, &packet[..len]);
         }
-        self.lowpan.scratch = packet;
+        (self.lowpan.scratch, self.lowpan.pan) = (packet, None);
     }
 
     /// Puts the packet that `payload` holds or completes in `out`, and gives its length.
     fn expand(
         &mut self,
         record: &mut Record,
-        _pan: Option<PanId>,
+        pan: Option<PanId>,
         mut link: Link,
         payload: &Payload<'_>,
         out: &mut [u8],
     ) -> Option<usize> {
         let mut contexts = self.options.contexts.clone();
+        for (_, learned) in self.lowpan.learned.iter().filter(|(of, _)| Some(*of) == pan) {
+            if contexts.iter().all(|given| given.id() != learned.id()) {
+                contexts.push(*learned);
+            }
+        }
         let mut input = payload.rest;
         let has_headers = payload.fragment.is_none_or(|fragment| fragment.offset == 0);
         if has_headers

@@ -10,6 +10,7 @@ use motenet_sixlowpan::{Link, LinkAddress};
 use super::checksum::{Habit, Trailer};
 use super::ip::Ipv4Packet;
 use crate::capture::{Captured, LinkType};
+use crate::zep;
 
 const ZEP_PORT: u16 = 17754;
 
@@ -138,19 +139,8 @@ fn zep_datagram(packet: &[u8]) -> Option<&[u8]> {
     ([udp.src_port, udp.dst_port].contains(&ZEP_PORT) || is_exact).then_some(payload)
 }
 
-/// The frame in a ZEP data packet of version 1 or 2.
 fn zep(datagram: &[u8]) -> Option<Wrapped<'_>> {
-    let (header_len, channel, has_crc) = match *datagram {
-        [b'E', b'X', 1, channel, _, _, mode, ..] => (16, channel, mode != 0),
-        [b'E', b'X', 2, 1, channel, _, _, mode, ..] => (32, channel, mode != 0),
-        _ => return None,
-    };
-    let (header, rest) = datagram.split_at_checked(header_len)?;
-    // The length has seven bits, which a longer frame overflows.
-    let len = usize::from(header.last()? & 0x7f);
-    let len = if rest.len() > 127 { rest.len() } else { len };
-    let bytes = rest.get(..len).unwrap_or(rest);
+    let zep::Packet { channel, has_crc, frame, missing } = zep::parse(datagram)?;
     let trailer = (!has_crc).then_some(Trailer::Ti { marks_damage: false });
-    let channel = Some(Channel(channel.into()));
-    Some(Wrapped { channel, ..Wrapped::new(bytes, len - bytes.len(), trailer) })
+    Some(Wrapped { channel: Some(channel), ..Wrapped::new(frame, missing, trailer) })
 }

@@ -3,6 +3,7 @@
 mod file;
 mod flags;
 mod json;
+mod live;
 mod metrics;
 mod plan;
 mod summary;
@@ -14,10 +15,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
-use motenet_sim::{Report, Scenario};
+use motenet_sim::{Report, Scenario, Sniffed};
 
 use self::plan::Plan;
-use crate::capture::TapWriter;
+use crate::capture::Recorder;
 use crate::output::OutputFile;
 use crate::usage_error;
 
@@ -41,6 +42,9 @@ pub(crate) struct Args {
     /// Run each point with this many seeds, and give 95% confidence intervals.
     #[arg(long, value_name = "N")]
     seeds: Option<String>,
+    /// Run in real time behind a TUN device: the host is fd01::1, and each node serves CoAP.
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["json", "csv", "sweep", "seeds"])]
+    tun: Option<String>,
     #[command(flatten)]
     settings: flags::Settings,
 }
@@ -49,6 +53,12 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let mut plan = args.scenario.as_deref().map_or_else(|| Ok(Plan::default()), file::read)?;
     plan.apply_flags(args).map_err(usage_error)?;
     let points = plan.points().map_err(|error| plan.blame(&error))?;
+    if let Some(name) = &args.tun {
+        let [only] = &points[..] else {
+            return Err(usage_error("--tun takes one run, not a sweep"));
+        };
+        return live::run(&only.scenario, name, args);
+    }
     let mut csv = args.csv.as_deref().map(OutputFile::create).transpose()?;
     let (text, rows) = match &points[..] {
         [only] if plan.is_single() => {
@@ -79,19 +89,14 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 }
 
 fn run_one(scenario: &Scenario, args: &Args) -> Result<Report> {
-    let mut capture = args.pcap.as_deref().map(TapWriter::create).transpose()?;
-    let (bar, mut written) = (progress_bar(1), Ok(()));
+    let mut capture = Recorder::create(args.pcap.as_deref())?;
     let report = scenario.run_with(
-        &mut |sniffed| {
-            if let (Some(capture), Ok(())) = (&mut capture, &written) {
-                let frame = sniffed.transmission;
-                written = capture.write(frame.time, frame.channel, sniffed.asn, frame.frame);
-            }
+        &mut |Sniffed { transmission, asn, .. }| {
+            capture.write(transmission.time, transmission.channel, asn, transmission.frame)
         },
-        &mut progress_of(&bar),
+        &mut progress_of(&progress_bar(1)),
     )?;
-    written?;
-    capture.map_or(Ok(()), TapWriter::commit)?;
+    capture.commit()?;
     Ok(report)
 }
 

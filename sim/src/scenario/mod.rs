@@ -187,6 +187,15 @@ impl Scenario {
         self.warmup.unwrap_or(self.mac.time_to_form())
     }
 
+    /// The kills and reboots in order: when, the node, and whether it is on afterwards.
+    pub fn mishaps(&self) -> Vec<(Duration, usize, bool)> {
+        let kills = self.kills.iter().map(|&(node, at)| (at, node, false));
+        let mut all: Vec<_> =
+            kills.chain(self.reboots.iter().map(|&(node, at)| (at, node, true))).collect();
+        all.sort_unstable();
+        all
+    }
+
     /// How long traffic is counted.
     pub fn duration(&self) -> Duration {
         self.duration

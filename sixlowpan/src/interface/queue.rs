@@ -55,7 +55,9 @@ impl Entry {
     fn holds_up(&self, other: &Self) -> bool {
         let awaits_ack =
             matches!(self.progress, Progress::Recoverable(resender) if resender.waits());
-        (self.hop.to, self.class) == (other.hop.to, other.class) && !awaits_ack
+        // Relayed fragments cannot wait out the gaps between this node's own.
+        let lane = |of: &Self| (of.hop.to, of.class, matches!(of.progress, Progress::Ready(_)));
+        lane(self) == lane(other) && !awaits_ack
     }
 }
 

@@ -1,0 +1,155 @@
+//! The flags of `motenet node`, and the node that they describe.
+
+use std::net::{Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::ValueEnum;
+use motenet_base::{Instant, Key, Random, SoftwareAes};
+use motenet_ieee802154::mac::{Csma, Keys, Queue, Security, csma, security};
+use motenet_ieee802154::wire::KeyId;
+use motenet_ieee802154::{Address, Channel, ExtendedAddress, PanId};
+use motenet_node::{Config, Memory, Node};
+use motenet_rpl::Mode;
+use motenet_sim::Arena;
+use motenet_sixlowpan::Context;
+
+use crate::{usage_error, values};
+
+const NEIGHBOURS: usize = 64;
+const QUEUED_FRAMES: usize = 16;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The address on which frames arrive.
+    #[arg(long, value_name = "ADDR", default_value = "[::1]:17754")]
+    pub(super) zep_bind: SocketAddr,
+    /// Where every frame is sent: a peer, or a dispatcher. Repeatable.
+    #[arg(long, value_name = "ADDR", required = true)]
+    pub(super) zep_peer: Vec<SocketAddr>,
+    /// What part the node plays.
+    #[arg(long, value_enum, default_value_t = Role::Router)]
+    pub(super) role: Role,
+    /// A TUN device: a root's uplink to the host fd01::1, or else the node's own address.
+    #[arg(long, value_name = "NAME")]
+    pub(super) tun: Option<String>,
+    /// The EUI-64. By default a root is 02:00:00:00:00:00:00:01, and others end in their port.
+    #[arg(long, value_name = "ADDR", value_parser = values::link_address)]
+    eui64: Option<Address>,
+    /// The PAN ID. RIOT's default is 0x0023.
+    #[arg(long, value_name = "HEX", default_value = "0xabcd", value_parser = values::hex16)]
+    pan: u16,
+    /// The channel.
+    #[arg(long, value_name = "N", default_value_t = 26)]
+    channel: u16,
+    /// A root's prefix, which is also context 0.
+    #[arg(long, default_value = "fd00::/64", value_parser = values::prefix)]
+    pub(super) prefix: (Ipv6Addr, u8),
+    /// A root's mode of RPL. RIOT's default is storing.
+    #[arg(long, value_enum, default_value_t = Routing::NonStoring)]
+    routing: Routing,
+    /// A root's objective function. RIOT has only of0.
+    #[arg(long, value_enum, default_value_t = Objective::Mrhof)]
+    objective: Objective,
+    /// Put RPL's headers into others' packets, for stacks that cannot end a tunnel.
+    #[arg(long)]
+    no_tunnels: bool,
+    /// How long an ACK may take.
+    #[arg(long, value_name = "MS", default_value_t = 40, value_parser = clap::value_parser!(u64).range(1..=5000))]
+    pub(super) ack_wait: u64,
+    /// Turn on link security, with key index 1.
+    #[arg(long, value_name = "HEX", value_parser = values::key, requires = "state")]
+    key: Option<Key>,
+    /// The file that keeps the frame counter, so that no nonce is used twice.
+    #[arg(long, value_name = "FILE")]
+    pub(super) state: Option<PathBuf>,
+    /// Write every frame, when the node stops.
+    #[arg(long, value_name = "FILE")]
+    pub(super) pcap: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Role {
+    Root,
+    Router,
+    Leaf,
+    Host,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Routing {
+    NonStoring,
+    Storing,
+    StoringMulticast,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Objective {
+    Of0,
+    Mrhof,
+}
+
+impl Args {
+    /// The node whose socket has this port.
+    pub(super) fn build<'a>(
+        &self,
+        arena: &'a Arena,
+        port: u16,
+        random: &mut dyn Random,
+    ) -> Result<Node<'a, Csma<'a>>> {
+        let mut tables = arena.keep(Memory::<1024, 65_536>::new()).tables();
+        (tables.interface.queue, tables.interface.reassemblies) = (arena.table(32), arena.table(8));
+        (tables.packets, tables.neighbours) = (arena.table(64), arena.table(NEIGHBOURS));
+        (tables.registrations, tables.contexts) = (arena.table(256), arena.table(16));
+        let mac = self.mac(arena, port, random)?;
+        Node::new(Instant::ZERO, self.config()?, mac, tables, random).map_err(usage_error)
+    }
+
+    fn config(&self) -> Result<Config> {
+        let (mut config, (prefix, 64)) = (Config::default(), self.prefix) else {
+            return Err(usage_error("--prefix must be a /64"));
+        };
+        config.role = match self.role {
+            Role::Root => motenet_node::Role::Root,
+            Role::Router => motenet_node::Role::Router,
+            Role::Leaf => motenet_node::Role::Leaf,
+            Role::Host => motenet_node::Role::Host,
+        };
+        (config.prefix, config.context) = (prefix, Context::new(0, prefix, 64).ok());
+        (config.tunnels, config.raw) =
+            (!self.no_tunnels, self.tun.is_some() && self.role != Role::Root);
+        config.rpl.dodag.objective = self.objective as u16;
+        config.rpl.mode = match self.routing {
+            Routing::NonStoring => Mode::NON_STORING,
+            Routing::Storing => Mode::STORING,
+            Routing::StoringMulticast => Mode::STORING_MULTICAST,
+        };
+        Ok(config)
+    }
+
+    fn mac<'a>(&self, arena: &'a Arena, port: u16, random: &mut dyn Random) -> Result<Csma<'a>> {
+        let address = match self.eui64 {
+            Some(Address::Extended(address)) => address,
+            Some(Address::Short(_)) => return Err(usage_error("--eui64 must have eight bytes")),
+            None => {
+                ExtendedAddress(0x02 << 56 | if self.role == Role::Root { 1 } else { port.into() })
+            }
+        };
+        let mut config = csma::Config::default();
+        (config.pan, config.channel) = (PanId(self.pan), Channel(self.channel));
+        let queue = Queue::new(arena.table(QUEUED_FRAMES), arena.table(QUEUED_FRAMES * 125));
+        let mut mac = Csma::new(config, address, queue, arena.table(NEIGHBOURS), random)
+            .map_err(usage_error)?;
+        if let Some(key) = self.key {
+            let (aes, mut keys) = (arena.keep(SoftwareAes::new()), Keys::new(arena.table(1)));
+            keys.insert(KeyId::Index(1), None, key)?;
+            mac.secure_with(arena.keep(Security::new(
+                security::Config::default(),
+                aes,
+                keys,
+                arena.table(NEIGHBOURS),
+            )?));
+        }
+        Ok(mac)
+    }
+}
