@@ -159,7 +159,7 @@ impl<'a, S: Role, C: Role, P: Protection> Endpoint<'a, S, C, P> {
         let messages = self.messages();
         match outcome {
             Ok(_) if code.is_response() && kind != Kind::Acknowledgement => {
-                match messages.open_reply(peer, id, Keep::Safe, false) {
+                match messages.open_reply(peer, id, 0, Keep::Safe, false) {
                     _ if kind == Kind::NonConfirmable => {}
                     Some((exchange, _)) => messages.acknowledge(exchange, false),
                     None => {
@@ -218,5 +218,5 @@ pub(crate) fn admit<'d>(
         return parsed.map(|_| None);
     };
     let has_own_id = matches!(message.kind(), Kind::Confirmable | Kind::NonConfirmable);
-    Ok((!has_own_id || !messages.is_duplicate(peer, &message.header())).then_some(message))
+    Ok((!has_own_id || !messages.is_duplicate(peer, &message)).then_some(message))
 }

@@ -16,6 +16,9 @@ pub struct Exchange {
     pub(super) peer: SocketAddr,
     pub(super) id: u16,
     pub(super) len: u16,
+    /// A copy of the peer's message is at least this long. A shorter one with its ID must not draw
+    /// the reply out, or it would be amplified.
+    pub(super) copy_len: u16,
     /// When the buffer is next sent, or [`Instant::MAX`].
     pub(super) send_at: Instant,
     pub(super) state: State,
@@ -57,8 +60,14 @@ pub(crate) enum Keep {
 }
 
 impl Slot for Exchange {
-    const EMPTY: Self =
-        Self { peer: NOBODY, id: 0, len: 0, send_at: Instant::ZERO, state: State::Free };
+    const EMPTY: Self = Self {
+        peer: NOBODY,
+        id: 0,
+        len: 0,
+        copy_len: 0,
+        send_at: Instant::ZERO,
+        state: State::Free,
+    };
 }
 
 impl Exchange {

@@ -12,7 +12,7 @@ use self::exchange::State;
 pub(crate) use self::exchange::{Keep, NOBODY};
 use crate::protection::{Binding, Protection};
 use crate::secret::Secret;
-use crate::wire::{BlockSize, Code, Header, Kind, MessageWriter, OptionNumber, copy};
+use crate::wire::{BlockSize, Code, Header, Kind, Message, MessageWriter, OptionNumber, copy};
 use crate::{Config, Table};
 
 /// What an exchange's buffer has for the header and options of a block.
@@ -119,14 +119,15 @@ impl<'a> Messenger<'a, ()> {
 
 impl Messages<'_, '_> {
     /// Whether the peer's message has arrived before. If so, its acknowledgement goes out again.
-    pub(crate) fn is_duplicate(&mut self, peer: &SocketAddr, header: &Header) -> bool {
+    pub(crate) fn is_duplicate(&mut self, peer: &SocketAddr, message: &Message<'_>) -> bool {
         let mut duplicate = false;
         for exchange in self.exchanges.slots.iter_mut().filter(|exchange| exchange.peer == *peer) {
             let State::Answered { expires, done, .. } = exchange.state else { continue };
-            let age = exchange.id.wrapping_sub(header.id);
+            let age = exchange.id.wrapping_sub(message.id());
             if expires > self.now && (age == 0 || age < 32 && done >> age & 1 != 0) {
                 duplicate = true;
-                if age == 0 && header.kind == Kind::Confirmable && exchange.len > 0 {
+                let is_copy = age == 0 && message.len() >= exchange.copy_len.into();
+                if is_copy && message.kind() == Kind::Confirmable && exchange.len > 0 {
                     exchange.send_at = self.now;
                 }
             }
@@ -141,6 +142,7 @@ impl Messages<'_, '_> {
         &mut self,
         peer: &SocketAddr,
         id: u16,
+        copy_len: usize,
         mut keep: Keep,
         mut verified: bool,
     ) -> Option<(usize, bool)> {
@@ -164,7 +166,9 @@ impl Messages<'_, '_> {
             keep = keep.max(Keep::Idempotent);
         }
         let expires = self.now + self.lifetime;
-        Some((self.open(peer, id, State::Answered { keep, expires, done, verified })?, verified))
+        let index = self.open(peer, id, State::Answered { keep, expires, done, verified })?;
+        self.exchanges.slots.get_mut(index)?.copy_len = copy_len as u16;
+        Some((index, verified))
     }
 
     /// Takes an exchange for a message of our own, and gives its index and message ID.
@@ -194,7 +198,7 @@ impl Messages<'_, '_> {
             }
         }
         let (index, exchange) = chosen?;
-        *exchange = Exchange { peer: *peer, id, len: 0, send_at: Instant::MAX, state };
+        *exchange = Exchange { peer: *peer, id, len: 0, copy_len: 0, send_at: Instant::MAX, state };
         Some(index)
     }
 

@@ -220,7 +220,7 @@ impl<S: Role, C: Role, A: Aes> Endpoint<'_, S, C, Oscore<'_, A>> {
             }
             Refusal::Challenge(mut binding) => {
                 let header = messages.reply_header(request, Code::UNAUTHORIZED);
-                let (exchange, _) = messages.open_reply(peer, request.id, Keep::Safe, false)?;
+                let (exchange, _) = messages.open_reply(peer, request.id, 0, Keep::Safe, false)?;
                 let mut writer =
                     MessageWriter::new(messages.buffer(exchange, &binding), &header).ok()?;
                 writer.option(OptionNumber::ECHO, &echo).ok()?;

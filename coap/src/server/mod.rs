@@ -141,7 +141,9 @@ impl Tables<'_> {
             _ => Keep::Pinned,
         };
         let reply = messages.reply_header(&header, Code::SERVICE_UNAVAILABLE);
-        let Some((exchange, verified)) = messages.open_reply(peer, header.id, keep, fresh) else {
+        let Some((exchange, verified)) =
+            messages.open_reply(peer, header.id, message.len(), keep, fresh)
+        else {
             count(&mut messages.counters.refused_requests);
             if !multicast {
                 messages.send_stateless(peer, &reply, Some(RETRY_AFTER));

@@ -32,6 +32,8 @@ pub struct Observer {
     last: Option<u16>,
     in_flight: bool,
     changed: bool,
+    /// It has acknowledged a notification. A message ID can be guessed, so this does not verify it.
+    interested: bool,
     verified: bool,
 }
 
@@ -52,6 +54,7 @@ impl Slot for Observer {
         last: None,
         in_flight: false,
         changed: false,
+        interested: false,
         verified: false,
     };
 }
@@ -155,7 +158,7 @@ impl<'a> Observers<'a> {
             self.table.slots.iter_mut().filter(|o| o.last == Some(id) && o.peer == *peer)
         {
             match fate {
-                Fate::Acknowledged => (observer.in_flight, observer.verified) = (false, true),
+                Fate::Acknowledged => (observer.in_flight, observer.interested) = (false, true),
                 Fate::Reset | Fate::Unacknowledged => observer.state = State::Free,
             }
         }
@@ -194,7 +197,7 @@ impl<'a> Observers<'a> {
             _ if held.is_some() => Kind::Acknowledgement,
             State::Observing { notified, unconfirmed }
                 if observer.in_flight
-                    || !verified
+                    || !observer.interested
                     || unconfirmed >= UNCONFIRMED_IN_A_ROW
                     || !UNCONFIRMED_GAPS.contains(&(now - notified)) =>
             {

@@ -118,6 +118,21 @@ fn only_a_peer_that_echoes_gets_a_long_response() {
 }
 
 #[test]
+fn neither_a_short_copy_nor_an_acknowledgement_draws_out_a_long_response() {
+    let mut server = with_blob(1200, 5000);
+    let padded = con(Code::GET, 1, "blob", &[(O::OBSERVE, &[])], &[0; 400]);
+    assert_eq!(server.ask(at(0), 1, &padded).payload().len(), 1024);
+    server.input(at(0), address(1), &con(Code::GET, 1, "", &[], b""));
+    assert_eq!(server.drain(at(0)), []);
+    for _ in 0..2 {
+        server.notify("blob");
+        let notification = server.drain(at(1))[0];
+        assert_eq!(notification.payload().len(), 64);
+        server.input(at(1), address(1), &empty(Kind::Acknowledgement, notification.id()));
+    }
+}
+
+#[test]
 fn a_full_table_of_observers_gives_a_plain_response() {
     let mut server = node(128);
     for (id, host, registered) in
