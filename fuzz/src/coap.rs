@@ -1,5 +1,7 @@
 //! CoAP's formats: messages, URIs, links and SenML.
 
+use std::net::IpAddr;
+
 use arbitrary::{Result, Unstructured};
 use motenet_coap::oscore::OscoreOption;
 use motenet_coap::proxy::http;
@@ -74,7 +76,7 @@ fn text(u: &mut Unstructured<'_>, start: &str, pieces: &[&str]) -> Result<String
     Ok(String::from_utf8_lossy(&text).into())
 }
 
-/// A URI's options spell a URI that has the same options.
+/// A URI's options spell a URI that has the same options, and its address is what `std` reads.
 pub fn uris_and_links(u: &mut Unstructured<'_>) -> Result<()> {
     let options_of = |text: &str| {
         let (uri, mut out) = (Uri::parse(text).ok()?, vec![0; 2048]);
@@ -91,6 +93,15 @@ pub fn uris_and_links(u: &mut Unstructured<'_>) -> Result<()> {
         let normal = Message::parse(&datagram).unwrap().uri(([127, 0, 0, 1], 1).into()).to_string();
         assert_eq!(options_of(&normal), Some(datagram), "{uri} {normal}");
     }
+    let start = u.choose(&["", "::", "1:2:3:4:5:6"])?;
+    let mut host = start.to_string();
+    host.extend(several(u, 4, |u| {
+        u.choose(&[":", "::", ":f0", "00", "A", ":1.2.3.4", "1.2.3.", "25"]).copied()
+    })?);
+    let address =
+        |host: &str| Some(Uri::parse(&format!("coap://{host}:1")).ok()?.socket_address()?.ip());
+    assert_eq!(address(&format!("[{host}]")), host.parse().ok().map(IpAddr::V6), "{host}");
+    assert_eq!(address(&host), host.parse().ok().map(IpAddr::V4), "{host}");
     let document = text(u, "</a>", &[",</b>", ";rt=", "\"", "\"x y\"", "\\", ",", ";", " ", "*"])?;
     for link in Links::parse(document.as_bytes()).into_iter().flatten() {
         assert!(link.matches(&[b"href=", link.target()].concat()));

@@ -3,6 +3,7 @@
 
 use core::fmt;
 
+use crate::wire::text::cut;
 use crate::wire::{Code, ContentFormat, Tag};
 
 /// The CoAP method for an HTTP one. HEAD is a GET whose body is left out.
@@ -50,7 +51,7 @@ pub fn status(code: Code, has_payload: bool) -> u16 {
 ///
 /// Text in another character set has none, nor has `application/coap-payload` (section 6.2).
 pub fn content_format(content_type: &str) -> Option<ContentFormat> {
-    let essence = content_type.split(';').next()?.trim().as_bytes();
+    let essence = cut(content_type, b';').0.trim_ascii().as_bytes();
     let is = |part: Option<&[u8]>, text: &str| {
         part.is_some_and(|p| p.eq_ignore_ascii_case(text.as_bytes()))
     };
@@ -104,7 +105,7 @@ impl fmt::Display for QuotedHex {
 
 /// The tag that [`etag`] wrote as `text`. A `*` gives the empty tag, which matches any.
 pub fn parse_etag(text: &str) -> Option<Tag> {
-    let (pairs, []) = (match text.trim().as_bytes() {
+    let (pairs, []) = (match text.trim_ascii().as_bytes() {
         b"*" => return Some(Tag::EMPTY),
         [b'"', digits @ .., b'"'] if !digits.is_empty() => digits.as_chunks::<2>(),
         _ => return None,

@@ -3,6 +3,7 @@
 use core::net::{IpAddr, SocketAddr};
 
 use crate::client::is_per_hop;
+use crate::wire::text::ip_address;
 use crate::wire::{Code, Header, Kind, Message, MessageWriter, OptionNumber, PORT, Uri, UriError};
 
 /// The addresses that start with some bits.
@@ -87,7 +88,7 @@ impl Policy<'_> {
             let host = host.map(|host| {
                 host.strip_prefix('[').and_then(|h| h.strip_suffix(']')).unwrap_or(host)
             });
-            let ip = host.and_then(|host| host.parse().ok()).ok_or(Code::PROXYING_NOT_SUPPORTED)?;
+            let ip = host.and_then(ip_address).ok_or(Code::PROXYING_NOT_SUPPORTED)?;
             (SocketAddr::new(ip, request.uint(O::URI_PORT).map_or(PORT, |port| port as u16)), 0)
         } else {
             let mounted =

@@ -1,5 +1,7 @@
 //! The numbers that stand for media types.
 
+use super::text::{cut, pieces};
+
 /// What a body holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ContentFormat(pub u16);
@@ -39,20 +41,20 @@ impl ContentFormat {
 
     /// The format of a media type, in any case. A character set other than UTF-8 or ASCII has none.
     pub fn from_media_type(text: &str) -> Option<Self> {
-        let essence = text.split(';').next()?.trim();
-        let is_named =
-            |name: &str| name.split(';').take(1).any(|n| n.eq_ignore_ascii_case(essence));
+        let essence = cut(text, b';').0.trim_ascii();
+        let is_named = |name| cut(name, b';').0.eq_ignore_ascii_case(essence);
         let (format, _) = Self::NAMED.iter().find(|(_, name)| is_named(name))?;
         Self::has_utf8_charset(text).then_some(*format)
     }
 
     /// Whether a media type names no character set, or one that UTF-8 includes.
     pub(crate) fn has_utf8_charset(text: &str) -> bool {
-        let is_utf8 = |set: &str| ["utf-8", "us-ascii"].iter().any(|s| s.eq_ignore_ascii_case(set));
-        (text.split(';').filter_map(|parameter| parameter.trim().split_once('='))).all(
-            |(name, value)| {
-                !name.eq_ignore_ascii_case("charset") || is_utf8(value.trim_matches('"'))
-            },
-        )
+        let known = ["utf-8", "us-ascii", "\"utf-8\"", "\"us-ascii\""];
+        pieces(text, b';').all(|parameter| match cut(parameter.trim_ascii(), b'=') {
+            (name, Some(set)) if name.eq_ignore_ascii_case("charset") => {
+                known.iter().any(|known| known.eq_ignore_ascii_case(set))
+            }
+            _ => true,
+        })
     }
 }

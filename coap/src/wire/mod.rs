@@ -22,6 +22,7 @@ mod header;
 pub mod link;
 mod message;
 mod option;
+pub(crate) mod text;
 mod uri;
 mod writer;
 

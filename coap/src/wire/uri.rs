@@ -5,6 +5,7 @@ use core::net::{IpAddr, SocketAddr};
 
 use motenet_base::BufferFull;
 
+use super::text::{cut, ip_address, pieces};
 use super::{Message, MessageWriter, OptionNumber, PORT};
 
 /// Why text is no `coap` URI.
@@ -110,10 +111,12 @@ fn parse_authority(text: &str) -> Result<(Host<'_>, u16), UriError> {
         let (literal, after) = cut(literal, b']');
         let (address, zone) = cut(literal, b'%');
         let zone = zone.map(|z| z.strip_prefix("25").filter(|z| !z.is_empty()).unwrap_or(z));
-        let (Ok(address), Some(("", port))) = (address.parse(), after.map(|a| cut(a, b':'))) else {
+        let (Some(address @ IpAddr::V6(_)), Some(("", port))) =
+            (ip_address(address), after.map(|a| cut(a, b':')))
+        else {
             return Err(UriError::BadHost);
         };
-        (Host::Address(IpAddr::V6(address), zone), port)
+        (Host::Address(address, zone), port)
     } else {
         let (name, port) = cut(text, b':');
         let is_allowed = |byte: u8| is_plain(byte) || byte == b'%' || !byte.is_ascii();
@@ -123,30 +126,13 @@ fn parse_authority(text: &str) -> Result<(Host<'_>, u16), UriError> {
             return Err(UriError::BadHost);
         }
         check_escapes(name)?;
-        (name.parse().map_or(Host::Name(name), |ip| Host::Address(IpAddr::V4(ip), None)), port)
+        (ip_address(name).map_or(Host::Name(name), |ip| Host::Address(ip, None)), port)
     };
     let port = match port {
         None | Some("") => Some(PORT),
         Some(digits) => digits.parse().ok().filter(|&port| port != 0 && !digits.starts_with('+')),
     };
     Ok((host, port.ok_or(UriError::BadPort)?))
-}
-
-/// What stands before the first `separator`, and what after it.
-fn cut(text: &str, separator: u8) -> (&str, Option<&str>) {
-    match text.bytes().position(|byte| byte == separator) {
-        Some(at) => (text.get(..at).unwrap_or_default(), text.get(at + 1..)),
-        None => (text, None),
-    }
-}
-
-fn pieces(text: &str, separator: u8) -> impl Iterator<Item = &str> + Clone {
-    let mut rest = Some(text);
-    core::iter::from_fn(move || {
-        let piece;
-        (piece, rest) = cut(rest?, separator);
-        Some(piece)
-    })
 }
 
 /// The segments that are left once `.` and `..` are resolved (RFC 3986 section 5.2.4).

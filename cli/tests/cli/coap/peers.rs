@@ -242,3 +242,28 @@ fn libcoap_aiocoap_and_curl_go_through_our_proxy() {
     ];
     assert_changes(run("curl", &events, b"").stdout);
 }
+
+#[test]
+#[ignore = "needs libcoap, curl, iproute2 and network namespaces"]
+fn the_client_and_the_proxy_gather_the_answers_of_a_group() {
+    let script = r#"
+        ip link set lo up
+        ip link add name near type veth peer name far
+        for end in near far; do ip link set dev $end up; done
+        ip address add fd00::1/64 dev near nodad
+        coap-server-notls -g ff05::fd -G far >&2 & server=$!
+        "$0" proxy --allow ff05::fd & proxy=$!
+        trap 'kill $server $proxy' EXIT
+        ip route add multicast ff05::/16 dev near table local
+        sleep 3 # until the link-local addresses may be used
+        "$0" coap get 'coap://[ff05::fd]/time?ticks'
+        curl -sf --noproxy '*' 'http://127.0.0.1:8080/hc/coap://%5Bff05::fd%5D/time?ticks'
+    "#;
+    let output = text(output_of("unshare", &["-rn", "sh", "-ec", script, MOTENET], b""));
+    let (line, gathered) = output.split_once('\n').unwrap();
+    assert!(line.contains(":5683\t2.05 Content\t"), "{output}");
+    let gathered: serde_json::Value = serde_json::from_str(gathered).unwrap();
+    let answer = &gathered["answers"][0];
+    assert_eq!((&gathered["complete"], &answer["code"]), (&json!(true), &json!("2.05")));
+    assert!(answer["payload"].as_str().unwrap().parse::<u64>().is_ok());
+}
