@@ -1,8 +1,16 @@
 //! Owns the tables that heap-free machines borrow.
 
+use std::cell::RefCell;
+
+use crate::stacks::Controller;
+
 /// Memory that lasts as long as a simulation. What is put in it is never dropped.
 #[derive(Debug, Default)]
-pub struct Arena(bumpalo::Bump);
+pub struct Arena {
+    memory: bumpalo::Bump,
+    /// One for each network that has a central scheduler.
+    pub(crate) controllers: RefCell<Vec<Controller>>,
+}
 
 #[allow(clippy::mut_from_ref, reason = "each call gives new memory")]
 impl Arena {
@@ -13,11 +21,11 @@ impl Arena {
 
     /// A table of `len` empty slots.
     pub fn table<T: Default>(&self, len: usize) -> &mut [T] {
-        self.0.alloc_slice_fill_default(len)
+        self.memory.alloc_slice_fill_default(len)
     }
 
     /// A place for `value`.
     pub fn keep<T>(&self, value: T) -> &mut T {
-        self.0.alloc(value)
+        self.memory.alloc(value)
     }
 }

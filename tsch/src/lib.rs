@@ -33,6 +33,7 @@
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod cell;
+pub mod central;
 mod clock;
 mod config;
 mod hopping;
@@ -40,6 +41,7 @@ mod mac;
 mod schedule;
 pub mod scheduler;
 mod security;
+pub mod sixtop;
 mod timing;
 pub mod wire;
 

@@ -3,6 +3,7 @@
 
 use motenet_base::{Item, Reader};
 use motenet_ieee802154::wire::{Error, HeaderElement, Mpx, NestedElement, PayloadElement};
+use motenet_tsch::wire::sixp::{DRAFT_SUB_ID, SUB_ID};
 
 use super::record::Record;
 
@@ -51,7 +52,12 @@ pub(super) fn payload_elements(record: &mut Record, payload: &[u8]) {
         match element {
             PayloadElement::Mlme(nested) => nested.iter().for_each(|inner| mlme(record, inner)),
             PayloadElement::Vendor(oui, _) => record.push("wpan.payload_ie.vendor.oui", &oui.0[..]),
-            PayloadElement::Ietf(sub_id, _) => record.push("wpan.ietf_ie.sub_id", sub_id),
+            PayloadElement::Ietf(sub_id, content) => {
+                record.push("wpan.ietf_ie.sub_id", sub_id);
+                if matches!(sub_id, SUB_ID | DRAFT_SUB_ID) {
+                    super::sixp::decode(record, content);
+                }
+            }
             PayloadElement::Mpx(
                 Mpx::Full { multiplex_id, .. } | Mpx::First { multiplex_id, .. },
             ) => {

@@ -15,6 +15,7 @@ mod record;
 mod recoverable;
 mod rpl;
 mod security;
+mod sixp;
 mod stream;
 mod udp;
 mod wpan;

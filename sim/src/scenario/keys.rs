@@ -79,8 +79,9 @@ impl Scenario {
                 retry_spread = Some(seconds(text, 0.0)?);
         }
         "TSCH" {
-            "scheduler" "NAME" "minimal, orchestra, orchestra-sender, alice or alice-pending [default: orchestra]"
+            "scheduler" "NAME" "minimal, msf, orchestra, orchestra-sender, alice, alice-pending, otf, e-otf, tasa, modesa or dedicated [default: msf]"
                 tsch.scheduler = choice(text)?;
+            "sixp-subid" "1|201" "The IETF sub-ID that 6P is sent under [default: 1]" tsch.sub_id = super::tsch::sub_id(text)?;
             "slot-length" "S" "The length of a slot [default: 0.01]" tsch.slot = super::tsch::slot(text)?;
             "slotframe-length" "SLOTS" "That of the slotframe for data [default: 101; 17 in Orchestra and ALICE; 11 in minimal]"
                 tsch.slotframe = Some(whole(text, 1..=65_535)?);

@@ -2,6 +2,7 @@
 
 use motenet_base::Duration;
 use motenet_ieee802154::Channel;
+use motenet_tsch::wire::sixp::{DRAFT_SUB_ID, SUB_ID};
 use motenet_tsch::{Beacons, Config, Hopping};
 
 use super::choices::Choice;
@@ -14,21 +15,34 @@ pub(crate) enum Scheduler {
     OrchestraSender,
     Alice,
     AlicePending,
+    Msf,
+    Otf,
+    EnhancedOtf,
+    Tasa,
+    Modesa,
+    Dedicated,
 }
 
 impl Choice for Scheduler {
     const NAMES: &[(&str, Self)] = &[
         ("minimal", Self::Minimal),
+        ("msf", Self::Msf),
         ("orchestra", Self::Orchestra),
         ("orchestra-sender", Self::OrchestraSender),
         ("alice", Self::Alice),
         ("alice-pending", Self::AlicePending),
+        ("otf", Self::Otf),
+        ("e-otf", Self::EnhancedOtf),
+        ("tasa", Self::Tasa),
+        ("modesa", Self::Modesa),
+        ("dedicated", Self::Dedicated),
     ];
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) scheduler: Scheduler,
+    pub(crate) sub_id: u8,
     /// In microseconds.
     pub(crate) slot: u32,
     pub(crate) slotframe: Option<u16>,
@@ -43,7 +57,8 @@ impl Default for Settings {
     fn default() -> Self {
         let Config { timing, hopping, beacons, keep_alive, compensation, .. } = Config::default();
         Self {
-            scheduler: Scheduler::Orchestra,
+            scheduler: Scheduler::Msf,
+            sub_id: SUB_ID,
             slot: timing.0.length,
             slotframe: None,
             hopping,
@@ -53,6 +68,10 @@ impl Default for Settings {
             frame_pending: None,
         }
     }
+}
+
+pub(super) fn sub_id(text: &str) -> Parsed<u8> {
+    one_of(text.trim().trim_end_matches(".0"), &[("1", SUB_ID), ("201", DRAFT_SUB_ID)])
 }
 
 pub(super) fn slot(text: &str) -> Parsed<u32> {

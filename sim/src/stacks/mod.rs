@@ -1,5 +1,6 @@
 //! Builds each kind of node as a scenario describes it, and gives the traffic one way to drive them.
 
+mod controller;
 mod ip;
 mod macs;
 mod tsch;
@@ -8,6 +9,7 @@ use motenet_base::{Instant, Random, SeededRandom};
 use motenet_ieee802154::radio::Machine;
 use motenet_ieee802154::{Asn, ExtendedAddress};
 
+pub(crate) use self::controller::Controller;
 pub use self::ip::SimNode;
 pub(crate) use self::ip::build_with_ports;
 pub use self::macs::SimMac;
@@ -50,6 +52,7 @@ pub(crate) struct Site<'a, 's> {
     pub(crate) scenario: &'s Scenario,
     pub(crate) topology: &'s Topology,
     pub(crate) index: usize,
+    pub(crate) boot: Instant,
     pub(crate) random: SeededRandom,
 }
 
@@ -68,7 +71,7 @@ impl<'a, 's> Site<'a, 's> {
                 (u64::from(random.next_u32()) << 32 | u64::from(random.next_u32())) ^ salt,
             );
         }
-        Self { arena, scenario, topology, index, random }
+        Self { arena, scenario, topology, index, boot, random }
     }
 
     pub(crate) fn is_root(&self) -> bool {

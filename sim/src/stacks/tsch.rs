@@ -2,12 +2,16 @@
 
 use std::fmt::Debug;
 
-use motenet_base::{InvalidSetting, SoftwareAes};
+use motenet_base::SoftwareAes;
 use motenet_ieee802154::mac::Keys;
 use motenet_ieee802154::wire::KeyId;
-use motenet_tsch::scheduler::{Alice, Minimal, Orchestra, SenderBased, orchestra};
-use motenet_tsch::{Config, Options, Security, Timing, Tsch};
+use motenet_tsch::central::Algorithm;
+use motenet_tsch::scheduler::{
+    Alice, Minimal, Msf, Negotiation, Orchestra, Otf, SenderBased, msf, orchestra, otf,
+};
+use motenet_tsch::{Beacons, Config, Options, Security, Timing, Tsch};
 
+use super::controller::{Controlled, Dedicated};
 use super::{SimMac, Site, eui64, index_of};
 use crate::report::Cell;
 use crate::scenario::tsch::Scheduler;
@@ -15,6 +19,7 @@ use crate::scenario::{Error, Routing};
 
 /// As in Contiki-NG.
 const CELLS: usize = 32;
+const ROOT_CELLS: usize = 300;
 
 pub(super) trait AnyScheduler: motenet_tsch::Scheduler + Debug {}
 
@@ -44,7 +49,11 @@ impl<'a> Site<'a, '_> {
     pub(super) fn tsch(&mut self) -> Result<SimTsch<'a>, Error> {
         let (arena, config, queue) = (self.arena, self.tsch_config(), self.queue());
         let scheduler = self.scheduler()?;
-        let cells = arena.table(scheduler.least_cells().max(CELLS));
+        let cells = arena.table(scheduler.least_cells().max(if self.is_root() {
+            ROOT_CELLS
+        } else {
+            CELLS
+        }));
         let (address, neighbours) = (eui64(self.index), arena.table(self.neighbours()));
         let mut mac =
             Tsch::new(config, address, scheduler, queue, neighbours, cells, &mut self.random)?;
@@ -67,17 +76,52 @@ impl<'a> Site<'a, '_> {
         config.min_exponent = scenario.min_exponent.unwrap_or(config.min_exponent);
         config.max_exponent =
             scenario.max_exponent.unwrap_or(config.max_exponent.max(config.min_exponent));
-        if !own.frame_pending.unwrap_or(own.scheduler != Scheduler::Alice) {
+        if own.scheduler == Scheduler::Dedicated && !self.is_root() {
+            config.beacons = Beacons::Never;
+        }
+        let keeps_to_cells = matches!(
+            own.scheduler,
+            Scheduler::Alice | Scheduler::Tasa | Scheduler::Modesa | Scheduler::Dedicated
+        );
+        if !own.frame_pending.unwrap_or(!keeps_to_cells) {
             config.max_burst = 0;
         }
         config
     }
 
-    fn scheduler(&self) -> Result<&'a mut dyn AnyScheduler, InvalidSetting> {
+    fn scheduler(&mut self) -> Result<&'a mut dyn AnyScheduler, Error> {
         let (arena, own) = (self.arena, &self.scenario.tsch);
         let mut autonomous = orchestra::Config::default();
         autonomous.unicast_len = own.slotframe.unwrap_or(autonomous.unicast_len);
+        let mut negotiation = Negotiation::default();
+        negotiation.slotframe_len = own.slotframe.unwrap_or(negotiation.slotframe_len);
+        negotiation.sub_id = own.sub_id;
+        let (peers, transactions) = (self.neighbours(), self.neighbours() / 4);
         Ok(match own.scheduler {
+            Scheduler::Msf => {
+                let mut config = msf::Config::default();
+                config.negotiation = negotiation;
+                arena.keep(Msf::new(
+                    config,
+                    arena.table(peers),
+                    arena.table(transactions),
+                    &mut self.random,
+                )?)
+            }
+            Scheduler::Otf | Scheduler::EnhancedOtf => {
+                let mut config = otf::Config::default();
+                (config.negotiation, config.enhanced) =
+                    (negotiation, own.scheduler == Scheduler::EnhancedOtf);
+                arena.keep(Otf::new(
+                    config,
+                    arena.table(peers),
+                    arena.table(transactions),
+                    &mut self.random,
+                )?)
+            }
+            Scheduler::Tasa => arena.keep(Controlled::new(self, Algorithm::Tasa)?),
+            Scheduler::Modesa => arena.keep(Controlled::new(self, Algorithm::Modesa)?),
+            Scheduler::Dedicated => arena.keep(Dedicated::new(self)?),
             Scheduler::Minimal => {
                 arena.keep(own.slotframe.map_or(Ok(Minimal::default()), Minimal::new)?)
             }

@@ -2,7 +2,10 @@
 
 mod alice;
 mod minimal;
+pub mod msf;
+mod negotiator;
 pub mod orchestra;
+pub mod otf;
 mod partners;
 
 use motenet_ieee802154::ExtendedAddress;
@@ -10,7 +13,10 @@ use motenet_ieee802154::mac::Advice;
 
 pub use self::alice::Alice;
 pub use self::minimal::Minimal;
+pub use self::msf::Msf;
+pub use self::negotiator::Negotiation;
 pub use self::orchestra::{Orchestra, SenderBased};
+pub use self::otf::Otf;
 pub use self::partners::PartnerSlot;
 use crate::Cell;
 pub use crate::mac::Context;

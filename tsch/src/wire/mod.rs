@@ -1,3 +1,4 @@
 //! What TSCH puts in information elements.
 
 pub(crate) mod beacon;
+pub mod sixp;

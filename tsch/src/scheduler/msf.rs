@@ -1,0 +1,177 @@
+//! The Minimal Scheduling Function (RFC 9033).
+
+use motenet_base::{Duration, Instant, InvalidSetting, Random};
+use motenet_ieee802154::ExtendedAddress;
+
+use super::negotiator::{AUTONOMOUS, NEGOTIATED, Negotiator};
+use super::{Context, Exchange, Negotiation, Notice, Scheduler, Waiting};
+use crate::sixtop::{PeerSlot, Sixtop, TransactionSlot};
+use crate::wire::sixp::Position;
+use crate::{Cell, Options};
+
+const SFID: u8 = 0;
+/// A cell's counts are halved at 256 attempts, so from this many on they are worth comparing.
+const SIGNIFICANT: u8 = 128;
+
+/// An [`Msf`]'s settings. The defaults are RFC 9033's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// The slotframe and 6P.
+    pub negotiation: Negotiation,
+    /// Use is judged each time that this many cells have passed. Default 100.
+    pub window: u8,
+    /// If more of them than this were used, a cell is added. Default 75.
+    pub add_above: u8,
+    /// If fewer than this, one is deleted, but never the last for sending. Default 25.
+    pub delete_below: u8,
+    /// The time between looks for a cell that collides. Default 60 s.
+    pub housekeeping: Duration,
+    /// A cell is moved if its delivery is this many percent points under the best one's. Default 50.
+    pub relocate_gap: u8,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        let (negotiation, housekeeping) = (Negotiation::default(), Duration::from_secs(60));
+        Self {
+            negotiation,
+            window: 100,
+            add_above: 75,
+            delete_below: 25,
+            housekeeping,
+            relocate_gap: 50,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Usage {
+    elapsed: u8,
+    used: u8,
+}
+
+/// Gives the link to the parent as many dedicated cells as its traffic needs.
+#[derive(Debug)]
+pub struct Msf<'a> {
+    config: Config,
+    negotiator: Negotiator<'a>,
+    /// Of the cells for sending, and of those for receiving.
+    usage: [Usage; 2],
+    housekeeping_at: Instant,
+}
+
+impl<'a> Msf<'a> {
+    /// With a peer slot for the parent and each child. Two transaction slots are enough to work.
+    pub fn new(
+        config: Config,
+        peers: &'a mut [PeerSlot],
+        transactions: &'a mut [TransactionSlot],
+        random: &mut dyn Random,
+    ) -> Result<Self, InvalidSetting> {
+        InvalidSetting::check("window", config.window, 1..=255)?;
+        InvalidSetting::check("add_above", config.add_above, 0..=config.window.into())?;
+        InvalidSetting::check("delete_below", config.delete_below, 0..=config.add_above.into())?;
+        InvalidSetting::check("relocate_gap", config.relocate_gap, 1..=100)?;
+        let negotiator = Negotiator::new(config.negotiation, SFID, peers, transactions, random)?;
+        Ok(Self { config, negotiator, usage: Default::default(), housekeeping_at: Instant::ZERO })
+    }
+
+    /// Its side of 6P.
+    pub fn sixtop(&self) -> &Sixtop<'a> {
+        &self.negotiator.sixtop
+    }
+
+    /// Counts this slot's cells, and adapts to the traffic (5.1).
+    fn adapt(&mut self, context: &Context<'_>, parent: ExtendedAddress) {
+        let Self { config, negotiator, usage, .. } = self;
+        for cell in context.schedule().at(context.asn()) {
+            let options = match cell.slotframe {
+                NEGOTIATED if cell.peer == parent.into() => cell.options,
+                AUTONOMOUS if negotiator.cells(context, Options::RX).next().is_none() => {
+                    Options::RX
+                }
+                _ => continue,
+            };
+            let (direction, least) = if options == Options::TX { (0, 1) } else { (1, 0) };
+            let Some(usage) = usage.get_mut(direction) else { continue };
+            if usage.elapsed >= config.window {
+                let (used, held) =
+                    (core::mem::take(usage).used, negotiator.cells(context, options).count());
+                let wanted = (held + usize::from(used > config.add_above))
+                    .saturating_sub((used < config.delete_below).into());
+                if let Some(place) = negotiator.wanted.get_mut(direction) {
+                    *place = wanted.max(least);
+                }
+            }
+            usage.elapsed += 1;
+        }
+    }
+
+    fn count_attempt(context: &mut Context<'_>, frame: Exchange) {
+        let is_it = |cell: &&mut Cell| {
+            (cell.slotframe, cell.slot, cell.peer) == (NEGOTIATED, frame.cell.slot, frame.cell.peer)
+        };
+        if let Some(cell) = context.schedule_mut().cells_mut().iter_mut().find(is_it) {
+            let [sent, acked] = cell.tally.map(u16::from);
+            let counts = [sent + 1, acked + u16::from(frame.acked)];
+            cell.tally = counts.map(|count| (count >> u8::from(sent == 255)) as u8);
+        }
+    }
+
+    /// The cell that delivers so much less than the best that it must be colliding (5.3).
+    fn colliding(&self, context: &Context<'_>) -> Option<Position> {
+        let percent = |cell: &Cell| {
+            let [sent, acked] = cell.tally;
+            (sent >= SIGNIFICANT).then(|| (100 * u16::from(acked)).checked_div(sent.into()))?
+        };
+        let rated = || {
+            self.negotiator
+                .cells(context, Options::TX)
+                .filter_map(|cell| Some((percent(cell)?, cell.into())))
+        };
+        let ((best, _), (worst, position)) = (rated().max()?, rated().min()?);
+        (best - worst > self.config.relocate_gap.into()).then_some(position)
+    }
+}
+
+impl Scheduler for Msf<'_> {
+    fn handle(&mut self, context: &mut Context<'_>, notice: Notice<'_>) {
+        let [sending, receiving] = &mut self.usage;
+        match (notice, context.parent()) {
+            (Notice::Joined | Notice::Moved, _) => self.usage = Default::default(),
+            (Notice::Slot, Some(parent)) => {
+                self.adapt(context, parent);
+                if context.now() >= self.housekeeping_at {
+                    self.housekeeping_at = context.now() + self.config.housekeeping;
+                    self.negotiator.to_move = self.negotiator.to_move.or(self.colliding(context));
+                }
+            }
+            (Notice::Sent(frame), Some(parent))
+                if frame.peer == parent && frame.cell.slotframe == NEGOTIATED =>
+            {
+                sending.used = sending.used.saturating_add(1);
+                if !frame.in_burst {
+                    Self::count_attempt(context, frame);
+                }
+            }
+            (Notice::Received(frame), Some(parent)) if frame.peer == parent => {
+                receiving.used = receiving.used.saturating_add(1)
+            }
+            _ => {}
+        }
+        self.negotiator.handle(context, notice);
+    }
+
+    fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
+        self.negotiator.cell_for(context, frame)
+    }
+
+    fn shuns(&self, neighbour: ExtendedAddress) -> bool {
+        self.negotiator.shuns(neighbour)
+    }
+
+    fn least_cells(&self) -> usize {
+        3
+    }
+}
