@@ -20,6 +20,7 @@ mod stream;
 mod udp;
 mod wpan;
 mod wrapping;
+mod zigbee;
 
 use std::io::{self, BufWriter, Write};
 use std::net::Ipv6Addr;
@@ -84,6 +85,7 @@ struct Decoder<'a> {
     addresses: security::Addresses,
     lowpan: lowpan::State<'a>,
     defragmenter: defragment::Defragmenter,
+    zigbee: zigbee::State,
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {

@@ -52,6 +52,7 @@ impl<'a> Stream<'a> {
             addresses: Default::default(),
             lowpan: lowpan::State::new(&mut storage)?,
             defragmenter: Default::default(),
+            zigbee: Default::default(),
         };
         let mut record = Record { detail, ..Record::default() };
         while let Some(captured) = self.ahead.pop_front().or_else(|| self.read()) {

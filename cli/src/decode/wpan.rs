@@ -10,7 +10,7 @@ use motenet_sixlowpan::{Link, LinkAddress};
 use super::checksum::Habit;
 use super::record::{Record, Value};
 use super::wrapping::Wrapped;
-use super::{Decoder, elements, lowpan};
+use super::{Decoder, elements, lowpan, zigbee};
 
 pub(crate) fn link_of(header: &Header) -> Link {
     let convert = |address| match address {
@@ -68,7 +68,10 @@ impl Decoder<'_> {
             }
         }
         match frame.body {
-            Body::Beacon(beacon) => beacon_fields(record, &beacon),
+            Body::Beacon(beacon) => {
+                beacon_fields(record, &beacon);
+                zigbee::beacon(record, beacon.payload);
+            }
             Body::Command(command) => {
                 command_fields(record, &command);
                 if self.intact {
@@ -76,6 +79,9 @@ impl Decoder<'_> {
                 }
             }
             Body::Data([]) => {}
+            Body::Data(payload) if zigbee::could_be(header, payload) => {
+                self.zigbee(record, header, payload)
+            }
             Body::Data(payload) if lowpan::could_be(header, payload) => {
                 self.lowpan(record, pan, link, payload);
             }
