@@ -65,7 +65,8 @@ pub struct Config {
     pub keep_alive: Option<Duration>,
     /// Learn the clock's drift, and make up for it. Default yes.
     pub compensation: bool,
-    /// How long the time source may go unheard before the node leaves. Default 240 s.
+    /// How long the time source may go unheard before the node leaves. One that has no parent also
+    /// leaves after half of this without a beacon. Default 240 s.
     pub leave_after: Duration,
 }
 

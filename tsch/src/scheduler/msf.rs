@@ -172,6 +172,6 @@ impl Scheduler for Msf<'_> {
     }
 
     fn least_cells(&self) -> usize {
-        3
+        4
     }
 }

@@ -13,6 +13,7 @@ use crate::{Cell, Options, Peer};
 
 pub(super) const AUTONOMOUS: u8 = 1;
 pub(super) const NEGOTIATED: u8 = 2;
+const BEACONS: u8 = 3;
 const QUARANTINE: Duration = Duration::from_secs(300);
 /// A retry waits from this to twice this.
 const WAIT: Duration = Duration::from_secs(30);
@@ -30,6 +31,9 @@ const GIVE_UP: u8 = 6;
 pub struct Negotiation {
     /// A root's slotframe length. Others take their beacon's. Default 101.
     pub slotframe_len: u16,
+    /// The length of one more slotframe, in which each node has a cell of its own for beacons. It
+    /// shortens joining. With none, beacons keep to the minimal cell as in RFC 9033. Default 397.
+    pub beacon_len: Option<u16>,
     /// The IETF sub-ID that 6P is sent under: 1, the default, or 201. Both are received.
     pub sub_id: u8,
     /// The mean time between checks that a neighbour has the same cells. Default 600 s.
@@ -40,6 +44,7 @@ impl Default for Negotiation {
     fn default() -> Self {
         Self {
             slotframe_len: 101,
+beacon_len: Some(397),
             sub_id: SUB_ID,
             audit_interval: sixtop::Config::default().audit_interval,
         }
@@ -72,6 +77,7 @@ impl<'a> Negotiator<'a> {
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
         check_len("slotframe_len", settings.slotframe_len, 3)?;
+        check_len("beacon_len", settings.beacon_len.unwrap_or(2), 2)?;
         if settings.sub_id != DRAFT_SUB_ID {
             InvalidSetting::check("sub_id (if not 201)", settings.sub_id, 1..=1)?;
         }
@@ -180,6 +186,12 @@ impl<'a> Negotiator<'a> {
         }
         let cell = autonomous(context, context.address(), Options::RX, Peer::NOBODY);
         _ = context.schedule_mut().add(cell);
+        if let Some(len) = self.settings.beacon_len {
+            let [slot, offset] = [len, 16].map(|bound| context.random().below(bound.into()) as u16);
+            let options = Options::TX | Options::BEACONS;
+            _ = context.schedule_mut().set_slotframe(BEACONS, len);
+            _ = context.schedule_mut().add(Cell::new(BEACONS, slot, offset, options, Peer::NOBODY));
+        }
         // The longest that an answer can back off (9).
         let config = context.config();
         let slotframes =

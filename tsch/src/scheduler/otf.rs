@@ -176,7 +176,7 @@ impl Scheduler for Otf<'_> {
     }
 
     fn least_cells(&self) -> usize {
-        3
+        4
     }
 }
 

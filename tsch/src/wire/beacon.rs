@@ -9,7 +9,6 @@ use motenet_ieee802154::{Asn, Channel};
 
 use crate::{Cell, Hopping, Options, Peer, Schedule, Timing};
 
-/// The most that a secured beacon has room for beside the standard's template and sequence is 15.
 const MAX_ADVERTISED: usize = 8;
 const LINK_OPTIONS: u8 = 0x0f;
 
