@@ -8,6 +8,8 @@ pub mod fragments;
 pub mod frames;
 pub mod lowpan;
 pub mod mqtt_sn;
+pub mod nd;
+pub mod node;
 pub mod packets;
 pub mod rpl;
 

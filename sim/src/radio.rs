@@ -62,6 +62,9 @@ pub(crate) struct SimRadio {
     current: Option<Transmit>,
     frame: Vec<u8>,
     ack: [u8; 3],
+    /// The node that the last immediate ACK was meant for.
+    pub(crate) ack_for: usize,
+    pub(crate) stray_acks: u32,
     sent_at: Instant,
     incoming: Option<Incoming>,
     /// The sender, channel and strength of all that is on the air here.
@@ -81,6 +84,8 @@ impl SimRadio {
             current: None,
             frame: Vec::new(),
             ack: [0; 3],
+            ack_for: 0,
+            stray_acks: 0,
             sent_at: Instant::ZERO,
             incoming: None,
             signals: Vec::new(),
@@ -246,7 +251,7 @@ impl SimRadio {
     pub(crate) fn signal_ends(
         &mut self,
         from: usize,
-        frame: &[u8],
+        (frame, is_others_ack): (&[u8], bool),
         survives: impl FnOnce() -> bool,
     ) {
         self.signals.retain(|signal| signal.0 != from);
@@ -257,6 +262,7 @@ impl SimRadio {
         if let Some((Task::AwaitAck, ..)) = self.task {
             if let Some(frame_pending) = Filter::match_ack(&self.frame, frame) {
                 self.task = None;
+                self.stray_acks = self.stray_acks.wrapping_add(is_others_ack.into());
                 self.report(TxStatus::Acked { frame_pending });
             }
             return;
@@ -268,7 +274,7 @@ impl SimRadio {
             let parsed = Header::parse(frame).ok().filter(|(header, _)| filter.admits(header));
             let Some((header, rest)) = parsed else { return };
             if let Some(ack) = filter.ack_for(&header, rest) {
-                self.ack = ack;
+                (self.ack, self.ack_for) = (ack, from);
                 self.take(Task::Turn { is_ack: true }, incoming.channel, PHY.turnaround());
             }
         }

@@ -114,6 +114,12 @@ impl<M: Machine> Simulator<M> {
         })
     }
 
+    /// How often since it booted a node has taken another's ACK for its own. An ACK names only a
+    /// sequence number, so the node cannot know, and its frame may be lost uncounted.
+    pub fn stray_acks(&self, node: usize) -> u32 {
+        self.stations.get(node).map_or(0, |station| station.radio.stray_acks)
+    }
+
     /// Lends a node's machine with the node's own time, if the node is on. It runs next.
     pub fn with_machine<R>(
         &mut self,
@@ -233,14 +239,14 @@ impl<M: Machine> Simulator<M> {
 
     fn end_frame(&mut self, node: usize, whole: bool) {
         let Some((channel, frame)) = self.stations[node].radio.on_air() else { return };
-        let len = frame.len();
+        let (len, ack_for) = (frame.len(), self.stations[node].radio.ack_for);
         self.buffer[..len].copy_from_slice(frame);
         for index in 0..self.topology.links[node].len() {
             let (to, link) = &self.topology.links[node][index];
             let (to, radio) = (*to, &mut self.stations[*to].radio);
             let odds = f64::from(link.pdr_on(channel)) * 2f64.powi(32);
             radio.advance(self.time);
-            radio.signal_ends(node, &self.buffer[..len], || {
+            radio.signal_ends(node, (&self.buffer[..len], ack_for != to), || {
                 whole && f64::from(self.random.next_u32()) < odds
             });
             self.schedule(to);

@@ -182,8 +182,9 @@ impl<S: Stack> Run<'_, S> {
     }
 
     fn read_meter(&mut self, node: usize) {
-        let (drops, radio) =
-            (self.simulator.machine(node).map(Stack::drops), self.simulator.radio_time(node));
+        let stray = vec![("stray_ack", self.simulator.stray_acks(node))];
+        let drops = self.simulator.machine(node).map(|stack| [stack.drops(), stray].concat());
+        let radio = self.simulator.radio_time(node);
         self.application.meters[node].read(self.simulator.time(), radio, drops);
     }
 
