@@ -15,7 +15,7 @@ use motenet_sixlowpan::{Codec, Context, Defragmenter, Interface, Link, LinkAddre
 
 use crate::discovery::{self, Discovery};
 use crate::inbox::Inbox;
-use crate::link::{Aliases, Below, from_mac, request};
+use crate::link::{Aliases, Below, from_mac, request, to_mac};
 use crate::routing::{Origin, Routing};
 use crate::sockets::Sockets;
 use crate::{Cause, Config, DISCOVERY, Error, FRAGMENTS, Role, Tables};
@@ -156,6 +156,9 @@ impl<'a, M: Mac> Node<'a, M> {
         if stack.interface.is_deaf(&stack.pool) != stack.is_deaf {
             stack.is_deaf ^= true;
             mac.advise(now, Advice::Deaf(stack.is_deaf));
+        }
+        if stack.is_deaf {
+            mac.advise(now, Advice::Exempt(stack.interface.awaited().map(to_mac)));
         }
         stack.due = stack.poll_timeout().unwrap_or(Instant::MAX);
     }

@@ -4,8 +4,11 @@
 mod captures;
 mod coap;
 mod convert;
+#[cfg(target_os = "linux")]
+mod live;
 #[cfg(unix)]
 mod mqtt_sn;
 mod rpl;
+mod sim;
 mod support;
 mod wireshark;

@@ -122,6 +122,8 @@ pub enum Advice {
     ChildRemoved(Address),
     /// The queues above are full, so hold ACKs back; or they no longer are.
     Deaf(bool),
+    /// Even while deaf, acknowledge this neighbour. Two that wait for each other would never go on.
+    Exempt(Option<Address>),
 }
 
 /// Received frames that went no further, and frames sent. Counts wrap.

@@ -18,6 +18,8 @@ pub struct Filter {
     /// Send ACKs. Without this, a frame that asks for one is not received at all, so that a device
     /// whose queues are full leaves it with its sender.
     pub acknowledge: bool,
+    /// A sender whose frames are acknowledged even so.
+    pub exempt: Option<Address>,
     /// Set the frame pending bit in the ACK of a data request.
     pub frame_pending: bool,
 }
@@ -26,7 +28,15 @@ impl Filter {
     /// A device with no short address, which acknowledges.
     pub const fn new(pan: PanId, extended: ExtendedAddress) -> Self {
         let short = ShortAddress::BROADCAST;
-        Self { pan, short, extended, coordinator: false, acknowledge: true, frame_pending: false }
+        Self {
+            pan,
+            short,
+            extended,
+            coordinator: false,
+            acknowledge: true,
+            exempt: None,
+            frame_pending: false,
+        }
     }
 
     /// Whether a frame is for this device, alone or among others.
@@ -46,16 +56,21 @@ impl Filter {
 
     /// Whether a radio hands a frame on: it is accepted, and no ACK for it is being held back.
     pub fn admits(&self, header: &Header) -> bool {
-        (self.acknowledge || !header.ack_request) && self.accepts(header)
+        (self.heeds(header) || !header.ack_request) && self.accepts(header)
     }
 
     /// The ACK that a frame is owed, whose header is followed by `rest`.
     pub fn ack_for(&self, header: &Header, rest: &[u8]) -> Option<[u8; 3]> {
-        let owed = self.acknowledge && header.ack_request && header.dst != Some(Address::BROADCAST);
+        let owed =
+            self.heeds(header) && header.ack_request && header.dst != Some(Address::BROADCAST);
         let is_poll = header.frame_type == FrameType::Command
             && rest.first() == Some(&CommandId::DATA_REQUEST.0);
         let control = FrameType::Ack as u8 | u8::from(is_poll && self.frame_pending) << 4;
         (owed && self.accepts(header)).then_some([control, 0, header.sequence?])
+    }
+
+    fn heeds(&self, header: &Header) -> bool {
+        self.acknowledge || (self.exempt.is_some() && self.exempt == header.src)
     }
 
     /// If `reply` is the immediate ACK of `sent`, its frame pending bit.

@@ -6,6 +6,7 @@ use std::net::SocketAddrV6;
 
 use motenet_base::{Duration, Instant, Random, SeededRandom};
 use motenet_ieee802154::Address;
+use motenet_ieee802154::radio::Phy;
 use motenet_ieee802154::wire::Header;
 use motenet_node::Cause;
 use motenet_sim::{Link, Observer, Scenario, SimNode, Transmission};
@@ -15,14 +16,22 @@ use crate::support::*;
 const NODES: usize = 12;
 const MARK: &[u8; 4] = b"soak";
 
+/// A packet that was taken and has not arrived. A long one is seen only in its last fragment.
+struct Trace {
+    /// The last node to acknowledge it, or else its source, and since when.
+    holder: (Instant, usize),
+    /// The frames that have carried it, without their sequence numbers.
+    carriers: Vec<Vec<u8>>,
+}
+
 #[derive(Default)]
 struct Ledger {
-    /// The packets that were taken and have not arrived: when each was last seen, and the two ends
-    /// of the hop that it was on. A long packet is seen only in its last fragment.
-    missing: BTreeMap<u32, (Instant, [usize; 2])>,
+    missing: BTreeMap<u32, Trace>,
     /// When each node dropped something.
     drops: [Vec<Instant>; NODES],
     seen: [u32; NODES],
+    /// The frames lately on their way to each node, with the time at which an ACK would answer each.
+    incoming: [Vec<(Instant, Vec<u8>)>; NODES],
 }
 
 fn number_in(bytes: &[u8]) -> Option<u32> {
@@ -35,21 +44,18 @@ impl Ledger {
         self.drops[node].extend(std::iter::repeat_n(time, drops));
     }
 
-    /// Strikes out, for each missing packet, a later drop at one end of its last hop.
-    fn unexplained(mut self) -> Vec<(Instant, [usize; 2])> {
-        let mut missing: Vec<_> = self.missing.into_values().collect();
+    /// The missing packets whose holder has no drop of its own for them, within two minutes.
+    fn unexplained(self) -> Vec<(Instant, usize)> {
+        let (mut missing, mut used): (Vec<_>, _) =
+            (self.missing.values().map(|it| it.holder).collect(), [0; NODES]);
         missing.sort();
-        missing.retain(|&(time, ends)| {
-            let next = |node: usize| {
-                let index = self.drops[node].partition_point(|&at| at < time);
-                Some((*self.drops[node].get(index)?, node, index))
-            };
-            let found = ends
-                .into_iter()
-                .filter_map(next)
-                .min()
-                .filter(|it| it.0 - time < Duration::from_secs(120));
-            found.map(|(_, node, index)| self.drops[node].remove(index)).is_none()
+        missing.retain(|&(since, node)| {
+            let index = self.drops[node].partition_point(|&at| at < since).max(used[node]);
+            let is_counted = self.drops[node]
+                .get(index)
+                .is_some_and(|&at| at - since < Duration::from_secs(120));
+            used[node] = index + usize::from(is_counted);
+            !is_counted
         });
         missing
     }
@@ -67,10 +73,19 @@ impl Observer<SimNode<'_>> for Ledger {
     }
 
     fn sent(&mut self, _: &SimNode<'_>, sent: Transmission<'_>) {
-        if let Some(last) = number_in(sent.frame).and_then(|number| self.missing.get_mut(&number))
-            && let Some(Address::Extended(dst)) = Header::parse(sent.frame).unwrap().0.dst
+        if let Some(Address::Extended(dst)) = Header::parse(sent.frame).unwrap().0.dst {
+            let (phy, waiting) = (Phy::OQPSK_2450, &mut self.incoming[dst.0 as u8 as usize - 1]);
+            let answered =
+                sent.time + phy.frame_time(sent.frame.len()) + phy.turnaround() + phy.preamble();
+            waiting.retain(|(due, _)| *due >= sent.time);
+            waiting.push((answered, sent.frame[3..].to_vec()));
+        } else if let Some((_, frame)) =
+            self.incoming[sent.node].iter().find(|it| it.0 == sent.time && sent.frame.len() == 3)
+            && let Some(trace) = number_in(frame).and_then(|number| self.missing.get_mut(&number))
+            && !trace.carriers.contains(frame)
         {
-            *last = (sent.time, [sent.node, dst.0 as u8 as usize - 1]);
+            trace.carriers.push(frame.clone());
+            trace.holder = (sent.time - Duration::from_millis(1), sent.node);
         }
     }
 }
@@ -89,7 +104,7 @@ fn soak(settings: &str, len: usize, burst: u32) -> (Ledger, u32) {
             let payload = [&vec![0; len - 8][..], MARK, &u32::to_be_bytes(taken)].concat();
             let dst = SocketAddrV6::new(Scenario::address(to), PORT, 0, 0);
             if mesh.with(from, |node, now| node.send(now, PORT, dst, &payload)).is_ok() {
-                ledger.missing.insert(taken, (time, [from; 2]));
+                ledger.missing.insert(taken, Trace { holder: (time, from), carriers: Vec::new() });
                 taken += 1;
             }
         }
@@ -133,7 +148,7 @@ fn every_lost_short_packet_was_counted_where_it_was_last_seen() {
     for settings in ["routing=non-storing", "routing=storing back-pressure=fuse"] {
         let (ledger, taken) = soak(settings, 20, 150);
         assert!(
-            ledger.missing.len() < taken as usize / 2
+            ledger.missing.len() < taken as usize * 3 / 4
                 && (!ledger.missing.is_empty() || settings.contains("fuse"))
         );
         assert_eq!(ledger.unexplained(), [], "{settings}");

@@ -90,11 +90,12 @@ fn count(counter: &mut u32) {
     *counter = counter.wrapping_add(1);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The most urgent first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Class {
     Control,
-    Data,
     Response,
+    Data,
 }
 
 /// Turns packets into frames and back, for one link. Lend it the same pool on every call.
@@ -183,6 +184,13 @@ impl<'a> Interface<'a> {
         self.queue.count(Class::Data) >= limit
             || self.queue.room_for_data() == 0
             || self.queue.iter().any(would_not_fit)
+    }
+
+    /// The neighbour to acknowledge even while deaf: the one that the queue is waiting for. It may
+    /// be waiting for this node too, and it is where responses come from.
+    pub fn awaited(&self) -> Option<LinkAddress> {
+        let oldest = self.queue.iter().min_by_key(|entry| entry.class != Class::Data);
+        oldest.map(|entry| entry.hop.to)
     }
 
     /// Whether neighbours can go deaf, so that the attempts which a frame took say nothing of its link.
@@ -282,7 +290,7 @@ impl<'a> Interface<'a> {
         // A frame that was acknowledged just before going deaf must still find room.
         let may_use_reserve = class == Class::Control || self.config.pushes().1;
         if self.queue.is_full() || (!may_use_reserve && self.queue.room_for_data() == 0) {
-            self.push_out(pool, hop.from, class);
+            self.push_out(pool, hop.from);
         }
         let entry = queue::Entry::new(now, packet, hop, class, progress);
         self.queue.push(entry, may_use_reserve).map_err(|packet| {
@@ -293,8 +301,8 @@ impl<'a> Interface<'a> {
     }
 
     /// Drops a packet of a sender that holds more than its share, and says whether there was one.
-    fn push_out(&mut self, pool: &mut Pool<'_>, sender: Option<LinkAddress>, class: Class) -> bool {
-        let Some(index) = self.queue.surplus(sender, class == Class::Control) else { return false };
+    fn push_out(&mut self, pool: &mut Pool<'_>, sender: Option<LinkAddress>) -> bool {
+        let Some(index) = self.queue.surplus(sender) else { return false };
         self.queue.remove(pool, index);
         count(&mut self.stats.queue_full);
         true

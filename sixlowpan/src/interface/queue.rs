@@ -146,18 +146,18 @@ impl<'a> Queue<'a> {
     }
 
     /// The newest packet of the neighbour that holds most, if that is two more than `sender` holds.
-    /// Only control messages push out control messages, and the node's own packets always stay.
-    pub(super) fn surplus(&self, sender: Option<LinkAddress>, control: bool) -> Option<usize> {
+    /// Its data goes before its control messages, and the node's own packets always stay.
+    pub(super) fn surplus(&self, sender: Option<LinkAddress>) -> Option<usize> {
         let holding = |index: usize| {
             let entry = self.slots.get(index)?.0.as_ref()?;
-            let is_loose = entry.hop.from.is_some() && (control || entry.class != Class::Control);
-            is_loose.then_some(Holding { sender: entry.hop.from, advanced: entry.due })
+            entry.hop.from.map(|_| Holding { sender: entry.hop.from, advanced: entry.due })
         };
-        let len = self.iter().count();
-        let greediest = Contest { len, holding: &holding, sender }.greediest()?;
-        (0..len).rfind(|&index| {
-            holding(index).is_some_and(|held| held.sender == greediest)
-                && self.iter().nth(index).is_some_and(|entry| entry.with_link.is_none())
-        })
+        let greediest =
+            Contest { len: self.iter().count(), holding: &holding, sender }.greediest()?;
+        let loose = self
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.hop.from == greediest && it.with_link.is_none());
+        loose.max_by_key(|(_, entry)| entry.class).map(|(index, _)| index)
     }
 }

@@ -3,7 +3,7 @@
 use motenet_base::{Instant, Packet, Pool};
 
 use super::relay::SCRATCH;
-use super::{Class, FORWARDING, Hop, Interface, LinkLayer};
+use super::{FORWARDING, Hop, Interface, LinkLayer};
 use crate::ip::Ipv6Packet;
 use crate::reassembler::fnv1a;
 use crate::wire::{Fragment, FragmentAck, Payload, RecoverableFragment};
@@ -109,9 +109,7 @@ impl Interface<'_> {
                     return Err(error);
                 }
             }
-            if !self.reassembler.drop_stalled(now, pool)
-                && !self.push_out(pool, sender, Class::Data)
-            {
+            if !self.reassembler.drop_stalled(now, pool) && !self.push_out(pool, sender) {
                 return Err(Error::PoolFull);
             }
         }
@@ -133,9 +131,7 @@ impl Interface<'_> {
                 && size <= self.config.reassembly.max_size
                 && !self.reassembler.knows(link, fragment)
             {
-                while pool.free_bytes() < size.into() && self.push_out(pool, link.src, Class::Data)
-                {
-                }
+                while pool.free_bytes() < size.into() && self.push_out(pool, link.src) {}
             }
             return self.reassembler.handle_input(now, pool, codec, link, fragment, input);
         }

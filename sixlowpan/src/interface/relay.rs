@@ -14,6 +14,9 @@ use crate::{Codec, Error, Link, LinkAddress};
 /// A first fragment that is longer than this, once decompressed, is reassembled instead.
 pub(super) const SCRATCH: usize = 256;
 
+/// How many acknowledgements may wait for one neighbour. The source asks again for a lost one.
+const MAX_ANSWERS: usize = 3;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
     /// With the packet's length.
@@ -229,7 +232,12 @@ impl Interface<'_> {
         ack: FragmentAck,
     ) {
         let payload = Payload { ack: Some(ack), ..Payload::default() };
-        // It counts against the neighbour that caused it, so a flood cannot fill the queue.
+        // They count against the neighbour that caused them, so a flood cannot fill the queue.
+        let is_answer =
+            |entry: &&Entry| entry.hop.to == to && matches!(entry.progress, Progress::Ready(None));
+        if self.queue.iter().filter(is_answer).count() >= MAX_ANSWERS {
+            return;
+        }
         self.enqueue_payload(
             now,
             pool,
@@ -284,6 +292,8 @@ impl Interface<'_> {
         payload: Payload<'_>,
     ) {
         let len = 2 + RecoverableFragment::LEN + payload.rest.len();
+        // It is written once, and then copied behind its packet's earlier fragments.
+        while pool.free_bytes() < 2 * len && self.push_out(pool, hop.from) {}
         let mut write = |out: &mut [u8]| {
             let (prefix, rest) = out.split_first_chunk_mut().ok_or(Error::BufferFull)?;
             let len = payload.emit(rest)?;

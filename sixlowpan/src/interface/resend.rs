@@ -11,6 +11,8 @@ const FIRST: u32 = 1 << 31;
 /// Rounds without progress before the packet starts over, and how often it may.
 const MAX_ROUNDS: u8 = 5;
 const MAX_RESTARTS: u8 = 3;
+/// After this many tries in a row without a link ACK, the rest of a round is not worth sending.
+const MAX_FAILURES: u8 = 8;
 
 pub(super) enum Verdict {
     Done,
@@ -37,6 +39,8 @@ pub(super) struct Resender {
     outstanding: u8,
     rounds: u8,
     restarts: u8,
+    /// Tries in a row that the next hop has not acknowledged.
+    failures: u8,
 }
 
 impl Resender {
@@ -85,6 +89,7 @@ impl Resender {
             outstanding,
             rounds,
             restarts,
+            failures: 0,
         }
     }
 
@@ -121,6 +126,13 @@ impl Resender {
         (self.outstanding, self.waits) = (self.outstanding.saturating_add(1), self.asks);
         self.waits |= self.pending == 0;
         self.waits.then_some(1 << self.rounds.min(2))
+    }
+
+    /// Counts the tries that a fragment has failed in, if it has. Says whether there is still hope.
+    pub(super) fn note_link(&mut self, failed_tries: u8, fresh_tag: u8) -> bool {
+        self.failures =
+            if failed_tries == 0 { 0 } else { self.failures.saturating_add(failed_tries) };
+        self.failures < MAX_FAILURES || self.restart(fresh_tag)
     }
 
     /// No acknowledgement has come. Says whether there is still hope.

@@ -5,7 +5,6 @@ use motenet_base::{Duration, Instant, Pool, Random, Writer};
 use super::queue::{Entry, Progress, first_payload};
 use super::resend::{Resender, Verdict};
 use super::{Class, FORWARDING, Interface, LinkLayer, Transmit, count};
-use crate::ip::{Ipv6Packet, Protocol};
 use crate::wire::FragmentAck;
 use crate::{Codec, Error, Link, LinkAddress};
 
@@ -28,7 +27,7 @@ impl Interface<'_> {
                     self.due(entry) <= now && self.queue.is_next(*index, entry)
                 })
                 .filter(|(_, entry)| link.is_ready(entry.hop.to, entry.class == Class::Control))
-                .min_by_key(|(_, entry)| entry.class != Class::Control)?;
+                .min_by_key(|(_, entry)| entry.class)?;
             let (dst, control) = (entry.hop.to, entry.class == Class::Control);
             let others = self.queue.iter().filter(|other| other.hop.to == dst).count() - 1;
             let room = link.room(dst).min(out.len());
@@ -68,6 +67,7 @@ impl Interface<'_> {
             entry.due = now + self.random.within(RETRY_UNIT * (1 << entry.tries.min(4)));
             return !deaf;
         }
+        let failed_tries = if delivered { 0 } else { entry.tries.saturating_add(1) };
         (entry.tries, entry.due) = (0, now + gap);
         let later = first_payload(pool.get(&entry.packet)).map_or(0, |(_, rest)| rest.len());
         match &mut entry.progress {
@@ -78,7 +78,11 @@ impl Interface<'_> {
                     self.stats.unacknowledged.wrapping_add((!delivered).into());
             }
             Progress::Recoverable(resender) if FORWARDING => {
-                if let Some(factor) = resender.sent() {
+                self.tag = self.tag.wrapping_add((!delivered).into());
+                if !resender.note_link(failed_tries, self.tag as u8) {
+                    count(&mut self.stats.unacknowledged);
+                    self.queue.remove(pool, index);
+                } else if let Some(factor) = resender.sent() {
                     entry.due = now + self.config.recovery_timeout * factor;
                 }
             }
@@ -149,13 +153,7 @@ impl Interface<'_> {
             *next = *at;
             let len = next.next_frame(codec, &link, pool.get(&entry.packet), out)?;
             let cut = len.map(|len| (len, !next.is_done()));
-            // A short piece of an IPv6 packet is as costly to lose as any fragment.
-            let is_piece = || {
-                Ipv6Packet::parse(pool.get(&entry.packet))
-                    .is_ok_and(|it| it.protocol == Protocol::FRAGMENT)
-            };
-            let is_unicast = entry.hop.to != LinkAddress::BROADCAST;
-            if !self.config.recovers() || !is_unicast || (next.is_done() && !is_piece()) {
+            if next.is_done() || !self.config.recovers() || entry.hop.to == LinkAddress::BROADCAST {
                 return Ok(cut);
             }
             let tag = at.tag() as u8;

@@ -37,8 +37,10 @@ pub fn split_last(
         }
     };
     let (data, len) = (start + FragmentHeader::LEN, pool.get(packet).len());
-    let step = mtu.saturating_sub(data) & !7;
-    let kept = len.saturating_sub(data + 1).checked_div(step).ok_or(Error::BufferFull)? * step;
+    let (most, bytes) = (mtu.saturating_sub(data) & !7, len.saturating_sub(data));
+    let pieces = bytes.saturating_sub(1).checked_div(most).ok_or(Error::BufferFull)? + 1;
+    // Even pieces halve what each router must hold, and follow each other down a path.
+    let kept = (bytes / pieces * (pieces - 1)).div_ceil(8) * 8;
     let offset =
         u16::try_from(usize::from(fields.offset) + kept).map_err(|_| Error::FieldOverflow)?;
     let piece = pool.allocate(len - kept)?;

@@ -58,6 +58,7 @@ pub struct Tsch<'a, S> {
     /// The receiver's window is to be closed.
     must_sleep: bool,
     is_deaf: bool,
+    exempt: Option<motenet_ieee802154::Address>,
     /// `Event::Left` and `Event::Joined` that are not yet reported.
     has_left: bool,
     has_joined: bool,
@@ -115,6 +116,7 @@ impl<'a, S: Scheduler> Tsch<'a, S> {
             hold_down: (Instant::ZERO, 0),
             must_sleep: false,
             is_deaf: false,
+            exempt: None,
             has_left: false,
             has_joined: config.root,
             stats: Stats::default(),
@@ -262,6 +264,7 @@ impl<S: Scheduler> Mac for Tsch<'_, S> {
         let is_root = self.context.config.root;
         match advice {
             Advice::Deaf(deaf) => self.is_deaf = deaf,
+            Advice::Exempt(neighbour) => self.exempt = neighbour,
             // A metric of 0 tells neighbours that they hear the root.
             Advice::Distance(hops) if !is_root => {
                 self.advertiser.metric = hops.map(|hops| hops.max(1))

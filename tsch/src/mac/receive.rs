@@ -78,7 +78,8 @@ impl<S: Scheduler> Tsch<'_, S> {
         let payload = if let Body::Data(payload) = frame.body { payload } else { &[] };
         let is_broadcast = header.dst == Some(Address::BROADCAST);
         if header.ack_request && !is_broadcast {
-            let (context, nack) = (&self.context, self.is_deaf && !payload.is_empty());
+            let is_deaf = self.is_deaf && self.exempt != header.src;
+            let (context, nack) = (&self.context, is_deaf && !payload.is_empty());
             self.state = State::Replying(Reply {
                 to: src,
                 at: reception.at

@@ -230,8 +230,10 @@ impl Mac for Csma<'_> {
     }
 
     fn advise(&mut self, _: Instant, advice: Advice) {
-        if let Advice::Deaf(deaf) = advice {
-            self.filter.acknowledge = !deaf;
+        match advice {
+            Advice::Deaf(deaf) => self.filter.acknowledge = !deaf,
+            Advice::Exempt(neighbour) => self.filter.exempt = neighbour,
+            _ => {}
         }
     }
 }

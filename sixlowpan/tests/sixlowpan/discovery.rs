@@ -1,0 +1,257 @@
+//! Hosts, a router and a border router, on a link without loss.
+
+use std::net::Ipv6Addr;
+
+use motenet_base::{Duration, Instant, List, SeededRandom};
+use motenet_sixlowpan::ip::{Icmpv6, Ipv6Header, Protocol};
+use motenet_sixlowpan::nd::{Host, Input, Network, Router, Slot, Transmit, host, router};
+use motenet_sixlowpan::wire::nd::{Body, Message, NdOption, Owner, Registration, Status};
+use motenet_sixlowpan::{Context, Error, LinkAddress};
+
+const PREFIX: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 0);
+const BORDER: LinkAddress = LinkAddress::Extended(1);
+const ROUTER: LinkAddress = LinkAddress::Extended(2);
+const HOST: LinkAddress = LinkAddress::Extended(3);
+
+type Sent = (Transmit, Vec<u8>);
+
+fn network() -> Network<'static> {
+    Network::new(vec![Context::EMPTY; 2].leak())
+}
+
+fn with_input(sent: &Sent, from: LinkAddress, take: impl FnOnce(&Input<'_>)) {
+    let (transmit, body) = sent;
+    let header = Ipv6Header {
+        hop_limit: transmit.hop_limit,
+        ..Ipv6Header::new(transmit.src, transmit.dst, Protocol::ICMPV6, 0)
+    };
+    take(
+        &Input::parse(
+            &header,
+            &Icmpv6 { kind: transmit.kind.0, code: transmit.kind.1, checksum: 0, body },
+            Some(from),
+        )
+        .unwrap(),
+    );
+}
+
+fn drain(mut poll: impl FnMut(&mut [u8]) -> Option<Transmit>) -> Vec<Sent> {
+    let mut out = [0; 300];
+    std::iter::from_fn(|| poll(&mut out).map(|it| (it, out[..it.len].to_vec()))).collect()
+}
+
+/// The host hears only the router, and the router hears both.
+struct Line {
+    now: Instant,
+    border: (Router<'static>, Network<'static>),
+    router: (Router<'static>, Network<'static>),
+    host: (Host, Network<'static>),
+    host_is_heard: bool,
+    border_is_heard: bool,
+    /// The router's answers to registrations.
+    answers: Vec<(Ipv6Addr, Status)>,
+}
+
+impl Line {
+    fn new(slots: usize) -> Self {
+        let (random, mut config) = (&mut SeededRandom::new(1), router::Config::default());
+        let mut router =
+            Router::new(config, ROUTER, vec![Slot::EMPTY; slots].leak(), random).unwrap();
+        router.set_upstream(Some((BORDER.with_prefix(PREFIX), BORDER.link_local())));
+        router.solicit(Instant::ZERO);
+        config.border = true;
+        let mut border =
+            (Router::new(config, BORDER, vec![Slot::EMPTY; 4].leak(), random).unwrap(), network());
+        border.1.set_prefix(Some(PREFIX));
+        border.1.set_context(Context::new(1, PREFIX, 64).unwrap());
+        let host = (Host::new(host::Config::default(), 3, random).unwrap(), network());
+        let (now, router, answers) = (Instant::ZERO, (router, network()), Vec::new());
+        Self { now, border, router, host, host_is_heard: true, border_is_heard: true, answers }
+    }
+
+    fn run(&mut self, seconds: u64) {
+        for _ in 0..seconds * 4 {
+            self.now += Duration::from_millis(250);
+            let Self { now, border, router, host, .. } = self;
+            let now = *now;
+            for (machine, network) in [&mut *border, &mut *router] {
+                network.handle_timeout(now);
+                machine.handle_timeout(now);
+            }
+            host.1.handle_timeout(now);
+            let from_host = drain(|out| host.0.poll_transmit(now, &host.1, out));
+            let from_border = drain(|out| border.0.poll_transmit(now, &border.1, out));
+            let heard = from_host.iter().map(|sent| (sent, HOST)).filter(|_| self.host_is_heard);
+            for (sent, from) in heard.chain(
+                from_border.iter().map(|sent| (sent, BORDER)).filter(|_| self.border_is_heard),
+            ) {
+                with_input(sent, from, |input| router.0.handle_input(now, &mut router.1, input));
+            }
+            for sent in drain(|out| router.0.poll_transmit(now, &router.1, out)) {
+                let icmp =
+                    Icmpv6 { kind: sent.0.kind.0, code: sent.0.kind.1, checksum: 0, body: &sent.1 };
+                self.answers.extend(Message::parse(&icmp).unwrap().options.iter().filter_map(
+                    |option| match option {
+                        NdOption::Registration(answer) => Some((sent.0.dst, answer.status)),
+                        _ => None,
+                    },
+                ));
+                match LinkAddress::of(sent.0.dst) {
+                    BORDER => with_input(&sent, ROUTER, |input| {
+                        border.0.handle_input(now, &mut border.1, input)
+                    }),
+                    _ => with_input(&sent, ROUTER, |input| {
+                        host.0.handle_input(now, &mut host.1, input)
+                    }),
+                }
+            }
+        }
+    }
+
+    /// Has a neighbour claim `address` at the router, or at the border router, and gives the answers.
+    fn claim(
+        &mut self,
+        at_border: bool,
+        src: Ipv6Addr,
+        address: Ipv6Addr,
+        claim: Registration,
+    ) -> Vec<(Ipv6Addr, Status)> {
+        let (options, mut out) =
+            ([NdOption::Source(LinkAddress::Extended(9)), NdOption::Registration(claim)], [0; 100]);
+        let len =
+            Message { body: Body::NeighbourSolicitation(address), options: List::new(&options) }
+                .emit(&mut out)
+                .unwrap();
+        let header = Ipv6Header {
+            hop_limit: 255,
+            ..Ipv6Header::new(src, ROUTER.link_local(), Protocol::ICMPV6, 0)
+        };
+        let input = Input::parse(
+            &header,
+            &Icmpv6 { kind: 135, code: 0, checksum: 0, body: &out[..len] },
+            None,
+        )
+        .unwrap();
+        let (machine, network) = if at_border { &mut self.border } else { &mut self.router };
+        machine.handle_input(self.now, network, &input);
+        self.answers.clear();
+        self.run(5);
+        std::mem::take(&mut self.answers)
+    }
+}
+
+const OTHER: Ipv6Addr = LinkAddress::Extended(9).link_local();
+
+fn claim(transaction: Option<u8>, lifetime: u16) -> Registration {
+    Registration::new(Owner::eui64(9), transaction, lifetime)
+}
+
+#[test]
+fn a_host_learns_the_network_through_a_router_and_is_removed_when_it_falls_silent() {
+    let (mut line, address) = (Line::new(4), HOST.with_prefix(PREFIX));
+    line.run(30);
+    assert_eq!(
+        (line.host.0.poll_event(), line.host.0.router()),
+        (Some(host::Event::Registered(address)), Some(ROUTER))
+    );
+    assert_eq!(line.host.1.contexts(), line.border.1.contexts());
+    assert_eq!(line.router.0.poll_event(), Some(router::Event::Registered(address)));
+    // Its transaction number wraps, from 255 to 0 and then from 127 to 0.
+    line.run(24 * 3600);
+    assert_eq!((line.host.0.poll_event(), line.router.0.poll_event()), (None, None));
+    assert!(
+        line.answers.len() > 2 * 144
+            && line.answers.iter().all(|answer| answer.1 == Status::SUCCESS)
+    );
+    line.host_is_heard = false;
+    line.run(16 * 60);
+    assert_eq!(
+        (line.host.0.poll_event(), line.router.0.poll_event()),
+        (Some(host::Event::Lost), Some(router::Event::Removed(address)))
+    );
+}
+
+#[test]
+fn an_address_that_is_taken_two_hops_away_is_refused_until_it_is_given_up() {
+    let (mut line, address) = (Line::new(4), HOST.with_prefix(PREFIX));
+    line.claim(true, OTHER, address, claim(Some(240), 60));
+    line.run(30);
+    assert_eq!(
+        (line.host.0.poll_event(), line.host.0.address()),
+        (Some(host::Event::Refused(Status::DUPLICATE)), None)
+    );
+    assert_eq!(line.router.0.link_address(address), None);
+    line.claim(true, OTHER, address, claim(Some(241), 0));
+    line.run(90);
+    assert_eq!(line.host.0.address(), Some(address));
+}
+
+#[test]
+fn each_fault_in_a_registration_has_its_status() {
+    let (mut line, wanted) = (Line::new(3), LinkAddress::Extended(9).with_prefix(PREFIX));
+    line.run(30);
+    for (src, address, transaction, status) in [
+        (OTHER, wanted, 5, Status::SUCCESS),
+        (OTHER, wanted, 4, Status::MOVED),
+        (OTHER, HOST.with_prefix(PREFIX), 5, Status::DUPLICATE),
+        (OTHER, ROUTER.with_prefix(PREFIX), 5, Status::DUPLICATE),
+        (OTHER, "2001:db8::77".parse().unwrap(), 5, Status::CACHE_FULL),
+        (OTHER, "2001:db9::9".parse().unwrap(), 5, Status::TOPOLOGICALLY_INCORRECT),
+        (HOST.link_local(), wanted, 6, Status::DUPLICATE_SOURCE),
+        (PREFIX, wanted, 6, Status::INVALID_SOURCE),
+    ] {
+        assert_eq!(
+            line.claim(false, src, address, claim(Some(transaction), 5))[0].1,
+            status,
+            "{address}"
+        );
+    }
+}
+
+#[test]
+fn an_older_host_registers_its_source_address_and_is_refused_at_its_link_local_one() {
+    let (mut line, wanted) = (Line::new(4), LinkAddress::Extended(9).with_prefix(PREFIX));
+    line.run(30);
+    assert_eq!(
+        line.claim(false, wanted, ROUTER.link_local(), claim(None, 5)),
+        [(wanted, Status::SUCCESS)]
+    );
+    assert_eq!(line.router.0.link_address(wanted), Some(LinkAddress::Extended(9)));
+    let taken = HOST.with_prefix(PREFIX);
+    assert_eq!(
+        line.claim(false, taken, ROUTER.link_local(), claim(None, 5)),
+        [(OTHER, Status::DUPLICATE)]
+    );
+}
+
+#[test]
+fn a_silent_border_router_counts_as_consent_and_its_contexts_fade_in_two_steps() {
+    let mut line = Line::new(4);
+    line.run(30);
+    (line.border_is_heard, line.host_is_heard) = (false, false);
+    assert_eq!(
+        line.claim(false, OTHER, "2001:db8::9".parse().unwrap(), claim(Some(5), 5)),
+        [(OTHER, Status::SUCCESS)]
+    );
+    let (network, expiry) = (&mut line.router.1, line.now + Duration::from_secs(600_000));
+    network.handle_timeout(expiry);
+    assert!(network.prefix().is_none() && !network.contexts()[0].compresses());
+    network.handle_timeout(expiry + Duration::from_secs(3600));
+    assert_eq!((network.contexts(), network.poll_timeout()), (&[][..], None));
+}
+
+#[test]
+fn a_message_that_has_crossed_a_router_or_has_an_empty_option_is_refused() {
+    let mut header = Ipv6Header::new(OTHER, ROUTER.link_local(), Protocol::ICMPV6, 0);
+    let solicitation = |body| Icmpv6 { kind: 133, code: 0, checksum: 0, body };
+    assert_eq!(
+        Input::parse(&header, &solicitation(&[0; 4]), None).err(),
+        Some(Error::InvalidDiscovery(133))
+    );
+    header.hop_limit = 255;
+    assert!(Input::parse(&header, &solicitation(&[0; 4]), None).is_ok());
+    assert_eq!(
+        Input::parse(&header, &solicitation(&[0; 12]), None).err(),
+        Some(Error::LengthMismatch)
+    );
+}
