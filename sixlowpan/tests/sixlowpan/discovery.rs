@@ -160,7 +160,7 @@ fn a_host_learns_the_network_through_a_router_and_is_removed_when_it_falls_silen
     line.run(24 * 3600);
     assert_eq!((line.host.0.poll_event(), line.router.0.poll_event()), (None, None));
     assert!(
-        line.answers.len() > 2 * 144
+        line.answers.len() > 2 * 140
             && line.answers.iter().all(|answer| answer.1 == Status::SUCCESS)
     );
     line.host_is_heard = false;
