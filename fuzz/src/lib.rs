@@ -12,6 +12,7 @@ pub mod nd;
 pub mod node;
 pub mod packets;
 pub mod rpl;
+pub mod tsch;
 
 use arbitrary::{Result, Unstructured};
 use motenet_base::{Random, SeededRandom};

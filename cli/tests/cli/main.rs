@@ -11,4 +11,5 @@ mod mqtt_sn;
 mod rpl;
 mod sim;
 mod support;
+mod tsch;
 mod wireshark;

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use motenet_base::{Duration, Instant};
 use motenet_tsch::central::{self, Algorithm, Link, Node};
 use motenet_tsch::scheduler::{Context, Notice, Scheduler};
-use motenet_tsch::{Cell, Options, Peer};
+use motenet_tsch::{Cell, Options};
 
 use super::{Site, eui64, index_of};
 use crate::scenario::{Error, Traffic};
@@ -162,9 +162,10 @@ impl Scheduler for Controlled<'_> {
             schedule.clear();
             _ = schedule.set_slotframe(0, controller.slotframe_len);
             for slot in (0..controller.slotframe_len).step_by(SHARED_EVERY) {
-                let shared =
-                    Cell::new(0, slot, 0, Options::TX | Options::RX | Options::SHARED, Peer::ANY);
-                _ = schedule.add(if slot == 0 { Cell::MINIMAL } else { shared });
+                let mut shared = Cell::MINIMAL;
+                shared.slot = slot;
+                shared.options.set(Options::ADVERTISED, slot == 0);
+                _ = schedule.add(shared);
             }
         }
         if (std::mem::replace(&mut self.version, controller.version) != controller.version)

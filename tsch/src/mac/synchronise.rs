@@ -148,7 +148,8 @@ impl<S: Scheduler> Tsch<'_, S> {
         let Some(source) = context.source else { return true };
         let (config, silence) = (&context.config, context.now - context.clock.corrected);
         // Nodes that are cut off could keep each other's time for ever, but they send no beacons.
-        let is_cut_off = context.parent.is_none() && context.now - self.rooted > config.leave_after / 2;
+        let is_cut_off =
+            context.parent.is_none() && context.now - self.rooted > config.leave_after / 2;
         if silence > config.leave_after || is_cut_off {
             self.leave(self.context.now);
             return false;

@@ -19,7 +19,7 @@ const QUARANTINE: Duration = Duration::from_secs(300);
 const WAIT: Duration = Duration::from_secs(30);
 const MOST_AT_ONCE: usize = 8;
 const SPARE_CANDIDATES: usize = 4;
-/// After this many failures in negotiated cells, the autonomous cell is tried as well.
+/// A frame that has failed this often in negotiated cells tries the autonomous cell as well.
 const DOUBT: u8 = 3;
 /// After this many in a row, with the autonomous cell working, the cell is moved. That also finds
 /// a parent that has lost it.
@@ -44,7 +44,7 @@ impl Default for Negotiation {
     fn default() -> Self {
         Self {
             slotframe_len: 101,
-beacon_len: Some(397),
+            beacon_len: Some(397),
             sub_id: SUB_ID,
             audit_interval: sixtop::Config::default().audit_interval,
         }
@@ -120,17 +120,14 @@ impl<'a> Negotiator<'a> {
     }
 
     pub(super) fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
-        let failures = if self.parent == Some(frame.to) {
-            frame.attempts.max(self.failing.0)
-        } else {
-            frame.attempts
-        };
+        let is_in_doubt =
+            frame.attempts >= DOUBT || (self.parent == Some(frame.to) && self.failing.0 >= GIVE_UP);
         let is_served = || {
             self.sixtop
                 .cells_with(context.schedule(), frame.to)
                 .any(|cell| cell.sends_to(frame.to.into()))
         };
-        (failures >= DOUBT || !is_served())
+        (is_in_doubt || !is_served())
             .then(|| autonomous(context, frame.to, Options::TX | Options::SHARED, frame.to.into()))
     }
 

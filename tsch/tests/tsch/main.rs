@@ -1,0 +1,11 @@
+//! TSCH on simulated radios, 6P between two machines, and the schedulers in meshes.
+
+mod central;
+mod joining;
+mod mesh;
+mod schedule;
+mod security;
+mod sixtop;
+mod slots;
+mod support;
+mod targets;
