@@ -1,0 +1,35 @@
+//! An RPL router on secured TSCH with Orchestra, for packets of 160 bytes that need no fragments.
+#![no_std]
+#![no_main]
+
+use motenet_base::earliest;
+use motenet_firmware::board::{self, Board};
+use motenet_firmware::report::Reporter;
+use motenet_firmware::router::{NodeMemory, TschMemory, TschNode};
+use motenet_ieee802154::radio::Machine;
+use motenet_node::Config;
+use motenet_radio::Runner;
+use motenet_tsch::Tsch;
+use motenet_tsch::scheduler::Orchestra;
+
+type Memory = (TschMemory, NodeMemory<Tsch<'static, Orchestra>, 768, 0>);
+
+#[inline(never)]
+fn build(board: &mut Board, (mac, node): &'static mut Memory) -> &'static mut TschNode {
+    let (mac, mut config) = (mac.tsch(board, false), Config::slow_links());
+    config.mtu = 160;
+    node.node(board, config, mac)
+}
+
+#[cortex_m_rt::entry]
+fn main() -> ! {
+    static mut MEMORY: Memory = (TschMemory::UNUSED, NodeMemory::UNUSED);
+    let mut board = board::start();
+    // Only a root has anything to store: a router's nonces come from the network's slot number.
+    let node = build(&mut board, MEMORY);
+    let (mut runner, mut reporter) = (Runner::new(board.driver), Reporter::new(node));
+    loop {
+        let report = reporter.run(runner.step(node), node);
+        runner.sleep(earliest([node.poll_timeout(), Some(report)]), &|| false);
+    }
+}

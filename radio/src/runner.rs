@@ -1,0 +1,74 @@
+//! Passing work between a machine and its radio, and sleeping when there is none.
+
+use core::future::poll_fn;
+use core::task::{Poll, Waker};
+
+use motenet_base::Instant;
+use motenet_ieee802154::radio::{Machine, Radio};
+
+/// A radio with its clock, which can wake the processor.
+pub trait Driver: Radio {
+    /// The time, on the clock that stamps the frames.
+    fn now(&mut self) -> Instant;
+
+    /// Stops the processor until the next interrupt, which comes by `deadline` or with an outcome.
+    /// It does not stop if either is there already, or if `has_work` says so. That is asked with
+    /// interrupts held off, so what a handler leaves for the caller is never overlooked.
+    fn sleep(&mut self, deadline: Instant, has_work: &dyn Fn() -> bool);
+
+    /// Ready if an outcome waits or `deadline` has passed. If not, `waker` is woken once it is.
+    fn poll_ready(&mut self, deadline: Instant, waker: &Waker) -> Poll<()>;
+}
+
+/// Runs a [`Machine`] on a [`Driver`].
+#[derive(Debug)]
+pub struct Runner<D> {
+    driver: D,
+    buffer: [u8; 128],
+}
+
+impl<D: Driver> Runner<D> {
+    /// A runner for frames of up to 128 bytes.
+    pub const fn new(driver: D) -> Self {
+        Self { driver, buffer: [0; _] }
+    }
+
+    /// The driver.
+    pub fn driver(&mut self) -> &mut D {
+        &mut self.driver
+    }
+
+    /// Gives the machine one outcome or its timeout, starts what it asks for, and gives the time.
+    /// One outcome at a time lets the application empty its sockets between frames.
+    pub fn step<M: Machine + ?Sized>(&mut self, machine: &mut M) -> Instant {
+        let (driver, buffer) = (&mut self.driver, &mut self.buffer);
+        let before = driver.now();
+        let outcome = driver.poll(before, buffer);
+        // The outcome may be younger than `before`, and a machine must not hear of its future.
+        let mut now = driver.now();
+        match outcome {
+            Some(outcome) => machine.handle_input(now, outcome),
+            None if machine.poll_timeout().is_some_and(|due| due <= now) => {
+                machine.handle_timeout(now)
+            }
+            None => {}
+        }
+        while let Some(operation) = machine.poll_transmit(now, buffer) {
+            driver.start(now, operation, buffer);
+            now = driver.now();
+        }
+        now
+    }
+
+    /// Sleeps until `deadline`, an outcome or any interrupt, as [`Driver::sleep`] does.
+    pub fn sleep(&mut self, deadline: Option<Instant>, has_work: &dyn Fn() -> bool) {
+        self.driver.sleep(deadline.unwrap_or(Instant::MAX), has_work);
+    }
+
+    /// Waits for `deadline` or an outcome under any executor, such as embassy's. Nothing is lost if
+    /// the future is dropped, so it can be raced against the application's own.
+    pub async fn wait(&mut self, deadline: Option<Instant>) {
+        let deadline = deadline.unwrap_or(Instant::MAX);
+        poll_fn(|context| self.driver.poll_ready(deadline, context.waker())).await;
+    }
+}

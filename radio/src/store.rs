@@ -1,0 +1,212 @@
+//! Records in two pages of flash, which a power cut at any moment leaves readable.
+//!
+//! One page is current. It opens with a record that numbers it, and others are appended, each
+//! padded to whole words. When it is full, or ends in a torn record, the latest of each kind go to
+//! the other page, whose opening record is written last.
+
+use core::fmt;
+
+use motenet_base::record::{self, Kind, Persistent, Record};
+
+/// In version 1 its body is the page's generation, in 3 bytes, which outlast any flash.
+const OPENING: Kind = Kind(0x7f);
+const OPENING_LEN: usize = record::OVERHEAD + 3;
+
+/// One of a store's two pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Page {
+    /// The one at the lower address.
+    First,
+    /// The other.
+    Second,
+}
+
+/// Two equal pages of memory-mapped flash. The store reads back whatever it writes.
+pub trait Flash {
+    /// A page's bytes.
+    fn read(&self, page: Page) -> &[u8];
+
+    /// Sets a page's bytes to `0xff`.
+    fn erase(&mut self, page: Page);
+
+    /// Writes an erased word, at an offset that is a multiple of four.
+    fn write(&mut self, page: Page, offset: usize, word: [u8; 4]);
+}
+
+/// Why a record was not stored. All that was stored before is still there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StoreError {
+    /// The bytes are not one record, or its kind is `0x7f`, which is the store's own.
+    Invalid,
+    /// It does not fit in a page with the latest of every other kind.
+    Full,
+    /// The flash does not hold what was written: it is worn out or locked.
+    Worn,
+    /// A later release has written the pages, so they are left alone.
+    UnknownVersion(u8),
+}
+
+/// Keeps the latest record of each kind.
+#[derive(Debug)]
+pub struct Store<F>(F);
+
+/// The whole records at the front of a page, each with its bytes and padding.
+#[derive(Clone)]
+struct Log<'a>(&'a [u8]);
+
+impl<'a> Iterator for Log<'a> {
+    type Item = (Record<'a>, &'a [u8]);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let (record, _) = Record::parse(self.0).ok()?;
+        let bytes;
+        (bytes, self.0) =
+            self.0.split_at_checked((record.body.len() + record::OVERHEAD + 3) & !3)?;
+        Some((record, bytes))
+    }
+}
+
+impl<'a> Log<'a> {
+    /// The next record that no later one replaces.
+    fn next_latest(&mut self) -> Option<(Record<'a>, &'a [u8])> {
+        loop {
+            let found = self.next()?;
+            if found.0.kind != OPENING && !self.clone().any(|later| later.0.kind == found.0.kind) {
+                return Some(found);
+            }
+        }
+    }
+}
+
+impl<F: Flash> Store<F> {
+    /// A store in pages that may be erased, or hold anything.
+    pub const fn new(flash: F) -> Self {
+        Self(flash)
+    }
+
+    /// The latest record of a kind.
+    pub fn get(&self, kind: Kind) -> Option<Record<'_>> {
+        let (page, _) = self.current().ok()??;
+        Log(self.0.read(page)).skip(1).map(|it| it.0).filter(|it| it.kind == kind).last()
+    }
+
+    /// Gives a machine the latest record of each kind. After an error it must not be run, since it
+    /// might use a nonce again.
+    pub fn restore(&self, machine: &mut dyn Persistent) -> Result<(), record::Error> {
+        let current = self.current().map_err(record::Error::UnknownVersion)?;
+        let mut log = Log(current.map_or(&[], |(page, _)| self.0.read(page)));
+        while let Some((record, _)) = log.next_latest() {
+            machine.restore(record)?;
+        }
+        Ok(())
+    }
+
+    /// Stores and confirms each record that a machine has ready. `buffer` must hold the longest.
+    pub fn keep<M: Persistent + ?Sized>(
+        &mut self,
+        machine: &mut M,
+        buffer: &mut [u8],
+    ) -> Result<(), StoreError> {
+        while let Some(len) = machine.poll_record(buffer) {
+            machine.handle_stored(self.put(buffer.get(..len).unwrap_or_default())?);
+        }
+        Ok(())
+    }
+
+    /// Stores an emitted record, and gives its kind. Now and then this erases a page.
+    pub fn put(&mut self, bytes: &[u8]) -> Result<Kind, StoreError> {
+        let kind = match Record::parse(bytes) {
+            Ok((record, [])) if record.kind != OPENING => record.kind,
+            _ => return Err(StoreError::Invalid),
+        };
+        let current = self.current().map_err(StoreError::UnknownVersion)?;
+        if let Some((page, _)) = current {
+            let mut log = Log(self.0.read(page));
+            while log.next().is_some() {}
+            let end = self.0.read(page).len() - log.0.len();
+            if log.0.iter().all(|&byte| byte == 0xff) && self.write(page, end, bytes).is_ok() {
+                return Ok(kind);
+            }
+        }
+        self.move_over(current, kind, bytes).map(|()| kind)
+    }
+
+    /// The page with the later generation, or the version that cannot be read.
+    fn current(&self) -> Result<Option<(Page, u32)>, u8> {
+        let mut current: Option<(Page, u32)> = None;
+        for page in [Page::First, Page::Second] {
+            match Log(self.0.read(page)).next() {
+                Some((Record { kind: OPENING, version: 1, body: &[a, b, c], .. }, _)) => {
+                    let generation = u32::from_le_bytes([a, b, c, 0]);
+                    if current.is_none_or(|(_, other)| other < generation) {
+                        current = Some((page, generation));
+                    }
+                }
+                Some((Record { kind: OPENING, version, .. }, _)) => return Err(version),
+                _ => {}
+            }
+        }
+        Ok(current)
+    }
+
+    fn move_over(
+        &mut self,
+        current: Option<(Page, u32)>,
+        kind: Kind,
+        bytes: &[u8],
+    ) -> Result<(), StoreError> {
+        let (from, generation) = current.unwrap_or((Page::Second, 0));
+        let to = if from == Page::First { Page::Second } else { Page::First };
+        if self.0.read(to).iter().any(|&byte| byte != 0xff) {
+            self.0.erase(to);
+        }
+        let (mut passed, mut end) = (0, OPENING_LEN);
+        while current.is_some() {
+            let mut log = Log(self.0.read(from).get(passed..).unwrap_or_default());
+            let Some((record, held)) = log.next_latest() else { break };
+            passed = self.0.read(from).len() - log.0.len();
+            let start = if record.kind == kind { passed } else { passed - held.len() };
+            for offset in (start..passed).step_by(4) {
+                let word = self.0.read(from).get(offset..).and_then(<[u8]>::first_chunk::<4>);
+                self.write(to, end, &word.copied().unwrap_or_default())?;
+                end += 4;
+            }
+        }
+        self.write(to, end, bytes)?;
+        let ([a, b, c, _], mut opening) = ((generation + 1).to_le_bytes(), [0; OPENING_LEN]);
+        Record::new(OPENING, 1, &[a, b, c]).emit(&mut opening).map_err(|_| StoreError::Full)?;
+        self.write(to, 0, &opening)
+    }
+
+    fn write(&mut self, page: Page, mut offset: usize, bytes: &[u8]) -> Result<(), StoreError> {
+        if offset + bytes.len() > self.0.read(page).len() {
+            return Err(StoreError::Full);
+        }
+        for chunk in bytes.chunks(4) {
+            let mut word = [0xff; 4];
+            word.iter_mut().zip(chunk).for_each(|(to, from)| *to = *from);
+            self.0.write(page, offset, word);
+            if self.0.read(page).get(offset..).and_then(<[u8]>::first_chunk) != Some(&word) {
+                return Err(StoreError::Worn);
+            }
+            offset += 4;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for StoreError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Invalid => f.write_str("the bytes are not one record that can be stored"),
+            Self::Full => f.write_str("the records do not fit in one page of flash"),
+            Self::Worn => f.write_str("the flash does not hold what was written"),
+            Self::UnknownVersion(version) => {
+                write!(f, "the store has version {version}, from a later release")
+            }
+        }
+    }
+}
+
+impl core::error::Error for StoreError {}
