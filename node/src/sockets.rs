@@ -143,7 +143,7 @@ impl<M> Node<'_, M> {
     ) -> Result<(), Error> {
         let src = if is_link_scope(*dst.ip()) { Some(self.link_local()) } else { self.address() };
         let (stack, src) = (&mut self.stack, src.ok_or(Error::NotJoined)?);
-        stack.admit(Ipv6Header::LEN + UdpHeader::LEN + payload.len())?;
+        stack.admit(Ipv6Header::LEN + UdpHeader::LEN + payload.len(), Some((port, dst.port())))?;
         let header = Ipv6Header {
             hop_limit: stack.hop_limit,
             ..Ipv6Header::new(src, *dst.ip(), Protocol::UDP, 0)
@@ -175,7 +175,7 @@ impl<M> Node<'_, M> {
 
     /// Queues a whole IPv6 packet of the application's own making.
     pub fn send_packet(&mut self, now: Instant, packet: &[u8]) -> Result<(), Error> {
-        self.stack.admit(packet.len())?;
+        self.stack.admit(packet.len(), None)?;
         let stored = self.stack.pool.store(packet);
         self.stack.submit(now, stored.ok())
     }
@@ -193,7 +193,7 @@ impl<M> Node<'_, M> {
         if !ROOT || !stack.routing.rpl.as_ref().is_some_and(|rpl| rpl.is_root()) {
             return Err(Error::Invalid);
         }
-        stack.admit(packet.len().min(stack.mtu.into()))?;
+        stack.admit(packet.len().min(stack.mtu.into()), None)?;
         let packet = stack.pool.store(packet).map_err(|_| Error::TooLong)?;
         stack.due = now;
         stack.dispatch(now, packet, Origin::Uplink);
@@ -212,12 +212,12 @@ impl<M> Node<'_, M> {
             return Some(address.map_or(Event::Left, Event::Joined));
         }
         let len = stack.sockets.refused.take()?;
-        stack.admit(len.into()).ok().map(|()| Event::Writable)
+        stack.admit(len.into(), None).ok().map(|()| Event::Writable)
     }
 }
 
 impl Stack<'_> {
-    fn admit(&mut self, len: usize) -> Result<(), Error> {
+    fn admit(&mut self, len: usize, ports: Option<(u16, u16)>) -> Result<(), Error> {
         let mtu = usize::from(self.mtu);
         let pieces = if FRAGMENTS && len + 64 > mtu { 2 } else { 1 };
         let has_bytes = self.pool.free_bytes() >= len + POOL_RESERVE;
@@ -225,7 +225,7 @@ impl Stack<'_> {
             || (!has_bytes && self.pool.is_empty())
         {
             return Err(Error::TooLong);
-        } else if !has_bytes || !self.interface.can_send(pieces) {
+        } else if !has_bytes || !self.interface.can_send(pieces, ports) {
             self.sockets.refused = Some(len as u16);
             return Err(Error::Busy);
         }

@@ -6,6 +6,7 @@ mod json;
 mod live;
 mod metrics;
 mod plan;
+mod report;
 mod summary;
 mod sweep;
 mod tabulate;
@@ -33,6 +34,9 @@ pub(crate) struct Args {
     /// Write a row for each node, or for each point of a sweep.
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
+    /// Write a page with the topology, the schedule and charts, or a sweep's curves.
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// Write every frame that is sent.
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
@@ -43,7 +47,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N")]
     seeds: Option<String>,
     /// Run in real time behind a TUN device: the host is fd01::1, and each node serves CoAP.
-    #[arg(long, value_name = "NAME", conflicts_with_all = ["json", "csv", "sweep", "seeds"])]
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["json", "csv", "report", "sweep", "seeds"])]
     tun: Option<String>,
     #[command(flatten)]
     settings: flags::Settings,
@@ -60,6 +64,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         return live::run(&only.scenario, name, args);
     }
     let mut csv = args.csv.as_deref().map(OutputFile::create).transpose()?;
+    let mut page = args.report.as_deref().map(OutputFile::create).transpose()?;
     let (text, rows) = match &points[..] {
         [only] if plan.is_single() => {
             let report = run_one(&only.scenario, args)?;
@@ -67,6 +72,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
                 true => format!("{}\n", json::run(&only.scenario, &report)),
                 false => summary::describe(&only.scenario, &report),
             };
+            if let Some(page) = &mut page {
+                page.write_all(report::of_run(&only.scenario, &report)?.as_bytes())?;
+            }
             (text, tabulate::node_rows(&only.scenario, &report))
         }
         _ if args.pcap.is_some() => return Err(usage_error("--pcap takes one run, not a sweep")),
@@ -76,13 +84,19 @@ pub(crate) fn run(args: &Args) -> Result<()> {
                 true => format!("{}\n", json::sweep(&results)),
                 false => tabulate::sweep_table(&results),
             };
+            if let Some(page) = &mut page {
+                page.write_all(report::of_sweep(points[0].scenario.name(), &results)?.as_bytes())?;
+            }
             (text, tabulate::sweep_rows(&results))
         }
     };
     csv.as_mut().map_or(Ok(()), |csv| tabulate::write_csv(&rows, csv))?;
-    csv.map_or(Ok(()), OutputFile::commit)?;
+    [csv, page].into_iter().flatten().try_for_each(OutputFile::commit)?;
     // A file that goes to standard output has it to itself.
-    if ![&args.csv, &args.pcap].iter().any(|path| path.as_deref() == Some("-".as_ref())) {
+    if ![&args.csv, &args.pcap, &args.report]
+        .iter()
+        .any(|path| path.as_deref() == Some("-".as_ref()))
+    {
         io::stdout().write_all(text.as_bytes())?;
     }
     Ok(())

@@ -40,6 +40,16 @@ pub(super) fn node_rows(scenario: &Scenario, report: &Report) -> Rows {
     [header.split(' ').map(String::from).collect()].into_iter().chain(rows).collect()
 }
 
+/// The same for people: figures keep three decimals. The first two columns are number and name.
+pub(super) fn rounded(mut rows: Rows) -> Rows {
+    for text in
+        rows.iter_mut().flat_map(|row| row.iter_mut().skip(2)).filter(|text| text.contains('.'))
+    {
+        *text = text.parse::<f64>().map_or(text.clone(), |value| format!("{value:.3}"));
+    }
+    rows
+}
+
 /// Each point's labels, under their names.
 fn labels(results: &[PointResult<'_>]) -> Rows {
     let header =

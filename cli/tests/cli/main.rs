@@ -8,6 +8,8 @@ mod convert;
 mod live;
 #[cfg(unix)]
 mod mqtt_sn;
+#[cfg(unix)]
+mod process;
 mod rpl;
 mod sim;
 mod support;

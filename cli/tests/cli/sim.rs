@@ -166,6 +166,27 @@ fn names_stay_text_in_csv() {
 }
 
 #[test]
+fn names_stay_text_in_a_report_that_needs_no_other_file() {
+    let (saved, hostile) =
+        (tempfile::NamedTempFile::new().unwrap(), r#"name = "<script>&\"\u001b""#);
+    let run = SCENARIO.replace("name = \"Cellar é\"", hostile).replace("<b>", "<script>");
+    for (file, charts) in [
+        (run.clone(), 9),
+        (format!("{run}[[variant]]\n{hostile}"), 9),
+        (format!("{run}[[variant]]\n{hostile}\n[sweep]\nseed = [1, 2]"), 9),
+    ] {
+        fs::write(&saved, file).unwrap();
+        let page =
+            String::from_utf8(sim(&format!("{} --report -", saved.path().display()))).unwrap();
+        assert!(
+            page.contains(r"<h1>&lt;script&gt;&amp;&quot;\u{1b}</h1>")
+                && page.matches("<svg").count() >= charts
+        );
+        assert!(["<script", "src=", "href=", "\u{1b}"].iter().all(|part| !page.contains(part)));
+    }
+}
+
+#[test]
 fn every_shipped_scenario_runs() {
     let files: Vec<_> =
         fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../scenarios")).unwrap().collect();

@@ -64,7 +64,7 @@ pub struct Config {
     pub threshold: Option<u16>,
     /// Fuse goes deaf with this many queued. By default all that fit.
     pub deaf_at: Option<u16>,
-    /// UDP from this port is taken for responses, which back pressure neither counts nor slows.
+    /// UDP from this port is taken for responses, which go first and are never slowed.
     pub response_port: Option<u16>,
 }
 

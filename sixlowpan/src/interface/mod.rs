@@ -23,6 +23,7 @@ pub use self::recovery::RecoverySlot;
 use self::relay::Relay;
 pub use self::relay::RelaySlot;
 use crate::ip::{Ipv6Packet, Protocol, UdpHeader};
+use crate::wire::nd::Message;
 use crate::{Error, Fragmenter, LinkAddress, Reassembler};
 
 const FORWARDING: bool = cfg!(feature = "fragment-forwarding");
@@ -142,11 +143,13 @@ impl<'a> Interface<'a> {
         })
     }
 
-    /// Whether there is room for this many data packets of the node's own, or from its uplink.
-    pub fn can_send(&self, packets: usize) -> bool {
+    /// Whether there is room for this many packets of the node's own, or from its uplink. `ports`
+    /// are the source and destination port, if they are UDP.
+    pub fn can_send(&self, packets: usize, ports: Option<(u16, u16)>) -> bool {
         // Under back pressure the node's own packets must not shut its neighbours' out.
         let is_pressed = self.config.back_pressure != BackPressure::None
-            && self.queue.count(Class::Data) >= self.threshold();
+            && !ports.is_some_and(|ports| self.is_response(ports))
+            && self.queue.load() >= self.threshold();
         !is_pressed && packets <= self.queue.room_for_data()
     }
 
@@ -181,7 +184,7 @@ impl<'a> Interface<'a> {
         };
         let would_not_fit =
             |entry: &queue::Entry| pool.get(&entry.packet).len() > pool.free_bytes() / 2;
-        self.queue.count(Class::Data) >= limit
+        self.queue.load() >= limit
             || self.queue.room_for_data() == 0
             || self.queue.iter().any(would_not_fit)
     }
@@ -189,8 +192,9 @@ impl<'a> Interface<'a> {
     /// The neighbour to acknowledge even while deaf: the one that the queue is waiting for. It may
     /// be waiting for this node too, and it is where responses come from.
     pub fn awaited(&self) -> Option<LinkAddress> {
-        let oldest = self.queue.iter().min_by_key(|entry| entry.class != Class::Data);
-        oldest.map(|entry| entry.hop.to)
+        let oldest =
+            |class| self.queue.iter().find(|entry| entry.class == class).map(|entry| entry.hop);
+        oldest(Class::Data).map(|hop| hop.to).or_else(|| oldest(Class::Response)?.from)
     }
 
     /// Whether neighbours can go deaf, so that the attempts which a frame took say nothing of its link.
@@ -256,21 +260,18 @@ impl<'a> Interface<'a> {
         if packet.protocol == Protocol::IPV6 {
             packet = Ipv6Packet::parse(packet.payload).unwrap_or(packet);
         }
-        match (packet.protocol, packet.payload.first(), self.config.response_port) {
-            (Protocol::ICMPV6, Some(&kind), _)
-                if matches!(kind, RPL | Self::NOTICE)
-                    || crate::wire::nd::Message::has_kind(kind) =>
-            {
-                Class::Control
-            }
-            (Protocol::UDP, _, Some(port)) if cfg!(feature = "back-pressure") => {
-                match UdpHeader::parse(packet.payload) {
-                    Ok((udp, _)) if udp.src_port == port && udp.dst_port != port => Class::Response,
-                    _ => Class::Data,
-                }
+        let is_control = |kind| matches!(kind, RPL | Self::NOTICE) || Message::has_kind(kind);
+        match (packet.protocol, packet.payload.first(), UdpHeader::parse(packet.payload)) {
+            (Protocol::ICMPV6, Some(&kind), _) if is_control(kind) => Class::Control,
+            (Protocol::UDP, _, Ok((udp, _))) if self.is_response((udp.src_port, udp.dst_port)) => {
+                Class::Response
             }
             _ => Class::Data,
         }
+    }
+
+    fn is_response(&self, (src, dst): (u16, u16)) -> bool {
+        cfg!(feature = "back-pressure") && self.config.response_port == Some(src) && src != dst
     }
 
     fn enqueue(
@@ -283,7 +284,7 @@ impl<'a> Interface<'a> {
     ) -> Result<(), Error> {
         if self.config.pushes().0
             && let (Some(from), Class::Data) = (hop.from, class)
-            && self.queue.count(Class::Data) >= self.threshold()
+            && self.queue.load() >= self.threshold()
         {
             self.griping.complain(now, from);
         }

@@ -101,8 +101,9 @@ impl<'a> Queue<'a> {
         self.slots.get_mut(index)?.0.as_mut()
     }
 
-    pub(super) fn count(&self, class: Class) -> usize {
-        self.iter().filter(|entry| entry.class == class).count()
+    /// How many of the packets are not control messages.
+    pub(super) fn load(&self) -> usize {
+        self.iter().filter(|entry| entry.class != Class::Control).count()
     }
 
     pub(super) fn is_full(&self) -> bool {
@@ -114,7 +115,7 @@ impl<'a> Queue<'a> {
     }
 
     pub(super) fn room_for_data(&self) -> usize {
-        let reserve_left = self.reserved.saturating_sub(self.count(Class::Control));
+        let reserve_left = self.reserved.saturating_sub(self.iter().count() - self.load());
         self.slots.len().saturating_sub(self.iter().count() + reserve_left)
     }
 

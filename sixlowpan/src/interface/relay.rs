@@ -278,7 +278,7 @@ impl Interface<'_> {
         mut payload: Payload<'_>,
     ) {
         if let Some(header) = &mut payload.recoverable {
-            header.congested |= self.queue.count(Class::Data) >= self.threshold();
+            header.congested |= self.queue.load() >= self.threshold();
         }
         let hop = Hop { from: Some(frame.from), ..Hop::new(path.to.0) };
         self.enqueue_payload(frame.now, pool, (hop, path.class), payload);

@@ -1,6 +1,6 @@
 //! The host's own programs reach nodes through a TUN device.
 
-use super::Running;
+use crate::process::Process;
 use crate::support::*;
 
 /// A network namespace that ends with its test.
@@ -20,8 +20,8 @@ impl Namespace {
         ["ip", "netns", "exec", &self.0].into_iter().chain(words).collect()
     }
 
-    pub fn start(&self, command: &str) -> Running {
-        Running::start(&self.words(command))
+    pub fn start(&self, command: &str) -> Process {
+        Process::start(&self.words(command).join(" "))
     }
 
     pub fn output(&self, command: &str) -> String {
@@ -39,9 +39,9 @@ fn reach_five_hops_deep(mac: &str) {
     let host = Namespace::new(mac);
     let mesh =
         host.start(&format!("motenet sim --nodes 6 --topology line --mac {mac} --tun mesh0"));
-    mesh.wait_for("6 of 6 nodes");
+    mesh.line_with("6 of 6 nodes");
     let proxy = host.start("motenet proxy --bind 127.0.0.1:8080 --allow fd00::/64");
-    proxy.wait_for("8080");
+    proxy.line_with("8080");
     for size in [56, 1200] {
         assert!(
             host.output(&format!("ping -6 -n -c 1 -W 60 -s {size} fd00::6"))
@@ -54,7 +54,7 @@ fn reach_five_hops_deep(mac: &str) {
     assert!(is_reading(host.output(
         "curl -sSfg --noproxy * -m 90 http://127.0.0.1:8080/hc/coap://[fd00::6]/temperature"
     )));
-    assert!(mesh.stop());
+    mesh.terminate();
 }
 
 #[test]
@@ -75,9 +75,9 @@ fn a_root_over_zep_is_a_border_router() {
     let host = Namespace::new("zep");
     let root = host
         .start("motenet node --role root --zep-bind [::1]:1001 --zep-peer [::1]:1002 --tun mesh0");
-    root.wait_for("joined");
+    root.line_with("joined");
     let node = host.start("motenet node --zep-bind [::1]:1002 --zep-peer [::1]:1001");
-    node.wait_for("joined as fd00::3ea");
+    node.line_with("joined as fd00::3ea");
     // The node's route is announced within two seconds.
     std::thread::sleep(std::time::Duration::from_secs(3));
     assert!(host.output("ping -6 -n -c 1 -W 20 -s 1200 fd00::3ea").contains(" 1 received"));

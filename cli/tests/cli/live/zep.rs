@@ -2,7 +2,7 @@
 
 use std::net::UdpSocket;
 
-use super::Running;
+use crate::process::Process;
 use crate::support::*;
 
 const KEY: &str = "000102030405060708090a0b0c0d0e0f";
@@ -13,11 +13,12 @@ fn free_addresses() -> [String; 2] {
         .map(|socket| socket.local_addr().unwrap().to_string())
 }
 
-fn node(bind: &str, peer: &str, flags: &[&str]) -> Running {
-    let node = Running::start(
-        &[&[MOTENET, "node", "--zep-bind", bind, "--zep-peer", peer], flags].concat(),
-    );
-    node.wait_for("listening on");
+fn node(bind: &str, peer: &str, flags: &[&str]) -> Process {
+    let node = Process::start(&format!(
+        "motenet node --zep-bind {bind} --zep-peer {peer} {}",
+        flags.join(" ")
+    ));
+    node.line_with("listening on");
     node
 }
 
@@ -29,10 +30,10 @@ fn two_secured_processes_form_a_dodag_and_a_restart_keeps_its_counter() {
     let root =
         node(&a, &b, &["--role", "root", "--key", KEY, "--state", &root_state, "--pcap", &capture]);
     let flags = ["--eui64", "02:00:00:00:00:00:00:02", "--key", KEY, "--state", &state, "--role"];
-    node(&b, &a, &[&flags[..], &["router"]].concat()).wait_for("joined as fd00::2 under fe80::1");
+    node(&b, &a, &[&flags[..], &["router"]].concat()).line_with("joined as fd00::2 under fe80::1");
     // A host joins only if the root takes its frames, which it would not with a counter from 0.
-    node(&b, &a, &[&flags[..], &["host"]].concat()).wait_for("joined as fd00::2");
-    assert!(root.stop());
+    node(&b, &a, &[&flags[..], &["host"]].concat()).line_with("joined as fd00::2");
+    root.terminate();
     let frames =
         decode(&std::fs::read(capture).unwrap(), &["--key", KEY, "--context", "0=fd00::/64"]);
     assert!(frames.iter().all(|frame| frame["problems"].as_array().unwrap().is_empty()));

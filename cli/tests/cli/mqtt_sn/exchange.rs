@@ -134,3 +134,16 @@ fn a_bad_network_loses_nothing_at_qos_1_and_repeats_nothing_at_qos_2() {
         publisher.succeed();
     }
 }
+
+#[test]
+#[ignore = "needs mosquitto"]
+fn simulated_nodes_publish_across_their_mesh() {
+    let (broker, cargo) = (Broker::start(), env!("CARGO"));
+    let (gateway, subscriber) = (Gateway::start(&broker, ""), broker.subscribe("mesh/#", "-v"));
+    let address = format!("127.0.0.1:{}", gateway.port);
+    let example = ["run", "-q", "-p", "motenet-sim", "--example", "mqtt_sn", &address];
+    crate::support::output_of(cargo, &example, b"");
+    let mut lines = [0; 5].map(|_| subscriber.line());
+    lines.sort();
+    assert_eq!(lines, [1, 2, 3, 4, 5].map(|hops| format!("mesh/node-{}/hops {hops}", hops + 1)));
+}
