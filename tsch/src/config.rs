@@ -58,7 +58,8 @@ pub struct Config {
     /// When beacons are sent.
     pub beacons: Beacons,
     /// A routing protocol gives [`Advice`](motenet_ieee802154::mac::Advice), so the node sends
-    /// beacons only while it has a route. Default yes. Without one, it keeps its first time source.
+    /// beacons only while it has a route. Default yes. Without one, it keeps the time of
+    /// the neighbour nearest the root.
     pub routed: bool,
     /// How long the time source may go unheard before an empty frame asks it for the time. It is
     /// shorter until the drift is known. Default 30 s.

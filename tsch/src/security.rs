@@ -18,7 +18,8 @@ const RESERVATION: u64 = 1 << 21;
 ///
 /// Frames are taken under any key in the table, except that a key which is used for beacons alone
 /// opens nothing else. To rotate a key, add the new one on every node, then name it in
-/// [`Self::use_keys`] on each, then remove the old one.
+/// [`Self::use_keys`] on each, then remove the old one. Where one key serves for both, rotate
+/// both indices together.
 pub struct Security<'a> {
     aes: &'a mut dyn Aes,
     keys: Keys<'a>,

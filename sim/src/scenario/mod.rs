@@ -184,7 +184,10 @@ impl Scenario {
 
     /// How long the network runs before its traffic is counted.
     pub fn warmup(&self) -> Duration {
-        self.warmup.unwrap_or(self.mac.time_to_form())
+        // Under TSCH, each hop must wait for a beacon on its channel.
+        let hops =
+            if (self.mac, self.shape) == (MacKind::Tsch, Shape::Line) { self.nodes() } else { 0 };
+        self.warmup.unwrap_or(self.mac.time_to_form().max(Duration::from_secs(200 * hops as u64)))
     }
 
     /// The kills and reboots in order: when, the node, and whether it is on afterwards.

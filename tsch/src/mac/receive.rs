@@ -91,7 +91,7 @@ impl<S: Scheduler> Tsch<'_, S> {
             });
             if let Some(peer) = sender {
                 let (cell, in_burst) = (self.slot.cell, self.slot.extension > 0);
-                self.tell(Notice::Received(Exchange { peer, cell, in_burst, acked: !nack }));
+                self.tell(Notice::Received(Exchange { peer, cell, in_burst, acked: true }));
             }
             if nack {
                 return None;

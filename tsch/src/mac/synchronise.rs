@@ -104,6 +104,11 @@ impl<S: Scheduler> Tsch<'_, S> {
             self.keep_time_of(from);
             self.tell(Notice::Moved);
         }
+        // Without routing, a lower metric than the source's is what rules a loop out.
+        let source_metric = self.advertiser.metric.map_or(0, |own| own.saturating_sub(1));
+        if !self.context.config.routed && found.join_metric < source_metric {
+            self.follow(Some(from.into()));
+        }
         self.correct(Some(from), late);
         self.note_beacon(from, found.join_metric);
     }

@@ -16,7 +16,8 @@ use crate::{Options, Peer, Scheduler};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Answer {
     Taken,
-    /// No ACK came, or one that refuses the frame.
+    /// The neighbour heard the frame, but has no room for it.
+    Refused,
     Silence,
     Busy,
 }
@@ -127,7 +128,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         for element in ack.header_elements {
             if let HeaderElement::TimeCorrection(correction) = element {
                 self.correct(sender, correction.micros.into());
-                answer = if correction.nack { Answer::Silence } else { answer };
+                answer = if correction.nack { Answer::Refused } else { answer };
             }
         }
         Some(answer)
@@ -147,12 +148,13 @@ impl<S: Scheduler> Tsch<'_, S> {
         held.attempts = held.attempts.saturating_add(1);
         let (peer, is_last) = (peer_of(held), held.attempts > config.max_retries);
         if let Some(peer) = peer.address() {
+            let acked = acked || answer == Answer::Refused;
             self.neighbours.attempted(context.now, peer.into(), acked);
             self.tell(Notice::Sent(Exchange { peer, cell: slot.cell, in_burst, acked }));
         }
         match answer {
             Answer::Taken => self.finish(index, Status::Delivered),
-            Answer::Silence if is_last => self.finish(index, Status::NoAck),
+            Answer::Silence | Answer::Refused if is_last => self.finish(index, Status::NoAck),
             Answer::Busy if is_last => self.finish(index, Status::ChannelBusy),
             _ => {}
         }

@@ -41,7 +41,7 @@ pub struct Exchange {
     pub cell: Cell,
     /// It was in a slot after that cell, for which the pair had stayed on.
     pub in_burst: bool,
-    /// It was acknowledged.
+    /// It was acknowledged, even if the ACK refused it for lack of room.
     pub acked: bool,
 }
 

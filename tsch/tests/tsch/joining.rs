@@ -180,6 +180,18 @@ fn nodes_that_lose_the_root_leave_and_do_not_keep_each_others_time() {
 }
 
 #[test]
+fn without_routing_a_node_moves_to_the_neighbour_nearest_the_root() {
+    let arena = Arena::new();
+    let mut network =
+        Network::line(3, 40.0, |node| Station::new(&arena, node, config(node), Minimal::default()));
+    network.run(200);
+    assert_eq!(network.at(2).mac.time_source(), Some(address(1)));
+    network.simulator.set_link(0, 2, Link::new(1.0));
+    network.run(20);
+    assert_eq!([1, 2].map(|node| network.at(node).mac.time_source()), [Some(address(0)); 2]);
+}
+
+#[test]
 fn leaving_gives_up_the_queue() {
     let arena = Arena::new();
     let mut network = pair(&arena, |_, _| {});
