@@ -139,7 +139,15 @@ impl Rpl<'_> {
         }
         self.timers.clear(Timer::Refresh);
         self.set_timer(Timer::Refresh, now, interval);
-        self.schedule_dao(now, self.config.dao_delay);
+        self.schedule_dao(now, self.config.dao_delay * self.remoteness());
+    }
+
+    /// By how much the waits around a DAO grow. The deeper a node lies, the more nodes there are
+    /// like it, and all of their DAOs meet at the root.
+    #[inline(never)]
+    fn remoteness(&self) -> u32 {
+        let hop = self.dodag.as_ref().map_or(0, |dodag| dodag.config.min_hop_rank_increase);
+        u32::from(self.rank().0.checked_div(hop).unwrap_or(0)).saturating_sub(8).clamp(1, 16)
     }
 
     /// The longest wait before targets that were given up are tried again.
@@ -302,6 +310,7 @@ impl Rpl<'_> {
         let (Some(parent), Some(dodag), false) = (self.parent(), &self.dodag, self.stopped) else {
             return Ok(None);
         };
+        let factor = if self.stores() { 1 } else { self.remoteness().div_ceil(4) };
         let exchange = &mut self.exchange;
         let repeat = self.own.is(Marks::IN_FLIGHT)
             || self.routes.all().iter().any(|it| it.is(Marks::IN_FLIGHT));
@@ -340,7 +349,7 @@ impl Rpl<'_> {
         let destination = if exchange.to_root { dodag.id } else { parent };
         let wait = match exchange.answers {
             Answers::Never => halved(self.config.dao_delay, 2),
-            _ => self.config.dao_ack_timeout * (1 << exchange.retries.min(3)),
+            _ => self.config.dao_ack_timeout * (factor << exchange.retries.min(3)),
         };
         self.timers.clear(Timer::Dao);
         self.set_timer(Timer::Dao, now + halved(wait, 1), wait);

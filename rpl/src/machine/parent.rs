@@ -177,8 +177,12 @@ impl<'a> Rpl<'a> {
             self.remove_child(now, parent, true);
         }
         self.restart_exchange(now, former);
-        // The routes to the nodes below must move too, and only those nodes can date them.
-        self.request_daos(now);
+        if self.stores() {
+            // The routes to the nodes below must move too, and only those nodes can date them.
+            self.request_daos(now);
+        } else if former.is_none() {
+            self.reset_trickle(now);
+        }
     }
 
     pub(super) fn learn_parent_address(

@@ -51,7 +51,7 @@ impl Default for DodagConfig {
             interval_doublings: 8,
             interval_min: 12,
             redundancy: 10,
-            max_rank_increase: 1024,
+            max_rank_increase: 2048,
             min_hop_rank_increase: 128,
             objective: 1,
             default_lifetime: 30,

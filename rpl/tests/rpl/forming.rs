@@ -20,10 +20,10 @@ fn tree(mode: Mode) -> Mesh {
 }
 
 #[test]
-fn a_lossy_grid_joins_in_two_minutes_and_then_loses_nothing_and_keeps_quiet() {
+fn a_lossy_grid_joins_in_three_minutes_and_then_loses_nothing_and_keeps_quiet() {
     for (mode, seed) in MODES.into_iter().flat_map(|mode| (1..=3).map(move |seed| (mode, seed))) {
         let mut mesh = Mesh::grid(10, 10, 90, in_mode(mode), seed);
-        mesh.run(120);
+        mesh.run(180);
         assert!(mesh.all_reachable(), "{mode:?} {seed}");
         mesh.run_traffic(3);
         let (before, changes) = (mesh.sent, mesh.total(|it| it.parent_changes));

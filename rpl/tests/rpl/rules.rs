@@ -81,13 +81,13 @@ fn a_parent_that_sends_upward_through_its_child_is_given_up_with_poison() {
 fn a_rank_never_passes_its_limit_until_the_dodag_is_forgotten() {
     let mut router = storing_router();
     router.run(10, 0);
-    for (rank, joined) in [(1280, true), (1281, false), (1281, false)] {
+    for (rank, joined) in [(2304, true), (2305, false), (2305, false)] {
         router.hear_dio(1, Mode::STORING, rank, |_| {});
         router.run(10, 0);
         assert_eq!(router.rpl.is_joined(), joined);
     }
     router.run(60, 0);
-    router.hear_dio(1, Mode::STORING, 1281, |_| {});
+    router.hear_dio(1, Mode::STORING, 2305, |_| {});
     assert!(router.rpl.is_joined());
 }
 
