@@ -10,7 +10,6 @@ pub(crate) struct Discovery<'a> {
 }
 
 #[derive(Debug)]
-#[cfg_attr(not(feature = "discovery"), expect(dead_code))]
 pub(crate) enum Machine<'a> {
     Host(nd::Host),
     Router(nd::Router<'a>),
