@@ -86,6 +86,11 @@ impl<'a> Csma<'a> {
         &self.neighbours
     }
 
+    /// How many more frames the queue takes.
+    pub fn room(&self) -> usize {
+        self.queue.room()
+    }
+
     /// The channel.
     pub fn channel(&self) -> Channel {
         self.config.channel

@@ -1,0 +1,162 @@
+//! What survives a reboot. Every body is in version 1, and little-endian.
+
+use motenet_base::record::{self, Kind, Persistent, Record};
+use motenet_base::{BufferFull, Instant, Key, Reader, Writer};
+use motenet_ieee802154::wire::Capabilities;
+use motenet_ieee802154::{Channel, ExtendedAddress, PanId};
+
+use super::{NO_NETWORK, Nwk, State};
+use crate::Network;
+use crate::security::RESERVATION;
+use crate::tables::{Neighbour, Relation, Sender};
+use crate::wire::{ExtendedPanId, short};
+
+/// The first frame counter that is not yet reserved.
+const COUNTER: Kind = Kind(0x50);
+/// The role, the network, both keys, then the parent and the children that depend on us. It is
+/// empty outside a network.
+const NETWORK: Kind = Kind(0x51);
+/// Other devices' frame counters.
+const SENDERS: Kind = Kind(0x52);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Unsaved {
+    pub(super) network: bool,
+    pub(super) senders: bool,
+}
+
+impl Nwk<'_> {
+    fn write_network(&self, out: &mut Writer<'_>) -> Result<(), BufferFull> {
+        let (network, is_tree) = (self.network, self.config.tree.is_some());
+        let Some(active) = self.security.active.filter(|_| network != NO_NETWORK) else {
+            return Ok(());
+        };
+        out.array([
+            self.config.role.capabilities().bits(),
+            network.channel.0 as u8,
+            network.update_id,
+            network.depth,
+        ])?;
+        [network.pan.0, network.address.0, network.parent.0]
+            .into_iter()
+            .try_for_each(|it| out.u16_le(it))?;
+        out.u64_le(network.extended_pan.0)?;
+        for (sequence, key) in [active, self.security.alternate.unwrap_or(active)] {
+            out.u8(sequence)?;
+            out.array(*key.as_bytes())?;
+        }
+        // Children that do not fit are told to rejoin when they next speak.
+        for kept in self.neighbours().filter(|it| it.trusted && Self::is_pinned(is_tree, it)) {
+            if out.spare().len() >= 13 + 4 {
+                out.u64_le(kept.extended.0)?;
+                out.u16_le(kept.address.0)?;
+                out.array([
+                    kept.relation as u8 | u8::from(kept.awaits_key) << 7,
+                    kept.capabilities.bits(),
+                    kept.timeout,
+                ])?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_network(&mut self, reader: &mut Reader<'_>) -> Result<(), record::Error> {
+        // A device that has been given another role joins afresh.
+        if reader.peek() != Some(self.config.role.capabilities().bits()) {
+            return Ok(());
+        }
+        let [_, channel, update_id, depth] = reader.array()?;
+        let (pan, address, parent) = (PanId(reader.u16_le()?), short(reader)?, short(reader)?);
+        let (channel, extended_pan) = (Channel(channel.into()), ExtendedPanId(reader.u64_le()?));
+        let active = (reader.u8()?, Key::new(reader.array()?));
+        let alternate =
+            Some((reader.u8()?, Key::new(reader.array()?))).filter(|it| it.0 != active.0);
+        for slot in self.tables.neighbours.iter_mut() {
+            let Ok(extended) = reader.u64_le().map(ExtendedAddress) else { break };
+            let (address, [flags, capabilities, timeout]) = (short(reader)?, reader.array()?);
+            let relation = if flags & 3 == 0 { Relation::Parent } else { Relation::Child };
+            let neighbour = Neighbour::new(
+                extended,
+                address,
+                relation,
+                Capabilities::from_bits_retain(capabilities),
+                u8::MAX,
+            );
+            *slot = Some(Neighbour { timeout, awaits_key: flags >> 7 != 0, ..neighbour });
+        }
+        (self.security.active, self.security.alternate) = (Some(active), alternate);
+        self.network = Network { channel, pan, extended_pan, update_id, address, parent, depth };
+        self.enter(State::Resuming, Instant::ZERO);
+        self.tune();
+        Ok(())
+    }
+
+    fn write_senders(&self, out: &mut Writer<'_>) -> Result<(), BufferFull> {
+        for sender in self.tables.senders.iter().flatten() {
+            if out.spare().len() >= 14 + 4 {
+                out.u64_le(sender.device.0)?;
+                out.u32_le(sender.next)?;
+                out.array([sender.key_sequence, sender.is_peer.into()])?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_senders(&mut self, reader: &mut Reader<'_>) -> Result<(), record::Error> {
+        for slot in self.tables.senders.iter_mut() {
+            let Ok(device) = reader.u64_le().map(ExtendedAddress) else { break };
+            let (next, [key_sequence, is_peer]) = (reader.u32_le()?, reader.array()?);
+            *slot = Some(Sender {
+                device,
+                next,
+                key_sequence,
+                is_peer: is_peer != 0,
+                heard: Instant::ZERO,
+            });
+        }
+        Ok(())
+    }
+
+    /// Has other devices' frame counters stored now, as before a planned power cut.
+    pub fn store_counters(&mut self) {
+        self.unsaved.senders = true;
+    }
+}
+
+impl Persistent for Nwk<'_> {
+    fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
+        let body = || record.body_of(record.kind, 1);
+        match record.kind {
+            COUNTER => self.security.counter = self.security.counter.max(body()?.u32_le()?),
+            NETWORK => self.read_network(&mut body()?)?,
+            SENDERS => self.read_senders(&mut body()?)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+        let security = &mut self.security;
+        let limit = security.counter.saturating_add(RESERVATION);
+        let runs_low = security.reserved.saturating_sub(security.counter) < RESERVATION / 2;
+        if runs_low && security.requested == security.reserved && limit != security.reserved {
+            let len = Record::new(COUNTER, 1, &limit.to_le_bytes()).emit(out).ok()?;
+            security.requested = limit;
+            Some(len)
+        } else if self.unsaved.network && (self.is_joined() || self.network == NO_NETWORK) {
+            let len = Record::emit_with(NETWORK, 1, out, |out| self.write_network(out)).ok()?;
+            self.unsaved.network = false;
+            Some(len)
+        } else if core::mem::take(&mut self.unsaved.senders) {
+            Record::emit_with(SENDERS, 1, out, |out| self.write_senders(out)).ok()
+        } else {
+            None
+        }
+    }
+
+    fn handle_stored(&mut self, kind: Kind) {
+        if kind == COUNTER {
+            self.security.reserved = self.security.requested;
+        }
+    }
+}
