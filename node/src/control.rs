@@ -48,7 +48,8 @@ impl Stack<'_> {
                 router.set_upstream(rpl.dodag().map(|dodag| dodag.id).zip(rpl.parent()));
                 let is_compressed =
                     self.network.contexts().iter().any(|it| self.network.contains(it.prefix()));
-                if matches!(event, Event::Joined | Event::PrefixChanged(_)) && !is_compressed {
+                let is_news = matches!(event, Event::Joined | Event::PrefixChanged(_));
+                if is_news && self.network.prefix().is_some() && !is_compressed {
                     router.solicit(now);
                 }
             }

@@ -200,7 +200,9 @@ fn every_shipped_scenario_runs() {
     }
 }
 
-const CAPTURES: [&str; 7] = [
+const CAPTURES: [&str; 9] = [
+    "--traffic echo --period 10 --mac beacon --topology star --guaranteed 2,3",
+    "--traffic echo --mac lpl --payload 200",
     "--traffic echo --hosts 9 --reboot 1@100 --kill 2@150",
     "--traffic echo --routing storing --kill 2@150 --payload 1232",
     "--traffic echo --payload 300 --key 000102030405060708090a0b0c0d0e0f",
@@ -222,7 +224,7 @@ fn options() -> [String; 2] {
 #[ignore = "needs tshark"]
 fn wireshark_finds_every_frame_clean_and_decrypts_the_secured() {
     // Wireshark leaves a packet under routing headers unexpanded, and so cannot check its sum.
-    for flags in &CAPTURES[..6] {
+    for flags in &CAPTURES[..8] {
         let fields = [
             "_ws.malformed",
             "wpan.fcs_ok",
@@ -271,6 +273,24 @@ fn wireshark_reassembles_forwarded_and_recoverable_fragments_on_every_hop() {
             frames.iter().filter(|frame| frame[1] == "1").map(|it| (&it[0], &it[2])).collect();
         assert_eq!(hops.len(), 4 * 8, "{mode}");
     }
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn wireshark_reads_our_superframes_slots_and_pending_addresses() {
+    let fields = [
+        "wpan.beacon_order",
+        "wpan.superframe_order",
+        "wpan.cap",
+        "wpan.gts.count",
+        "wpan.gtsreq.length",
+        "wpan.gtsreq.type",
+        "wpan.pending64",
+    ];
+    let frames = tshark(&capture(CAPTURES[0]), &options(), &fields);
+    assert!(frames.iter().any(|frame| frame[..4] == ["6", "3", "14", "1"]));
+    assert!(frames.iter().any(|frame| frame[4..6] == ["1", "1"]));
+    assert!(frames.iter().any(|frame| frame[6] == "02:00:00:00:00:00:00:05"));
 }
 
 #[test]

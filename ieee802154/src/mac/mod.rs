@@ -1,10 +1,56 @@
 //! Medium access: what every MAC offers the layer above, and the contention MACs.
 //!
 //! [`Csma`] carries frames. [`Pan`] adds scans, association and polling to it, so a device that
-//! needs none of those does not pay for them.
+//! needs none of those does not pay for them. [`Lpl`] and [`Beaconed`] take a `Csma` for its queue,
+//! filtering and security, and let the radio sleep: one by sampling, the other by superframes.
 
+/// The parts of [`Mac`] and [`Persistent`] that a MAC leaves to the [`Csma`] in its field `csma`.
+macro_rules! leave_to_csma {
+    () => {
+        fn address(&self) -> crate::ExtendedAddress {
+            self.csma.address()
+        }
+
+        fn payload_room(&self, request: &Request) -> usize {
+            self.csma.payload_room(request)
+        }
+
+        fn can_send(&self, request: &Request) -> bool {
+            self.csma.can_send(request)
+        }
+
+        fn stats(&self) -> crate::mac::Stats {
+            self.csma.stats()
+        }
+
+        fn advise(&mut self, now: Instant, advice: crate::mac::Advice) {
+            self.csma.advise(now, advice);
+        }
+    };
+    ($mac:ident) => {
+        impl motenet_base::record::Persistent for $mac<'_> {
+            fn restore(
+                &mut self,
+                record: motenet_base::record::Record<'_>,
+            ) -> Result<(), motenet_base::record::Error> {
+                self.csma.restore(record)
+            }
+
+            fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+                self.csma.poll_record(out)
+            }
+
+            fn handle_stored(&mut self, kind: motenet_base::record::Kind) {
+                self.csma.handle_stored(kind);
+            }
+        }
+    };
+}
+
+pub mod beacon;
 pub mod csma;
 mod keys;
+pub mod lpl;
 mod neighbours;
 pub mod pan;
 mod queue;
@@ -14,8 +60,10 @@ mod service;
 use motenet_base::Instant;
 use motenet_base::record::Persistent;
 
+pub use self::beacon::Beaconed;
 pub use self::csma::Csma;
 pub use self::keys::{KeySlot, Keys};
+pub use self::lpl::Lpl;
 pub use self::neighbours::{LinkStats, NeighbourSlot, Neighbours};
 pub use self::pan::Pan;
 pub use self::queue::{Queue, QueueSlot, Queued};

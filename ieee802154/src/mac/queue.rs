@@ -133,6 +133,11 @@ impl<'a> Queue<'a> {
         }
     }
 
+    /// Whether a finished frame has yet to be reported.
+    pub(super) fn has_reports(&self) -> bool {
+        self.slots.iter().any(|slot| slot.0.is_some_and(|queued| queued.status.is_some()))
+    }
+
     /// Takes the report of a finished frame whose handle is `wanted`, which frees its slot.
     pub fn poll_event(&mut self, wanted: &dyn Fn(u16) -> bool) -> Option<Sent> {
         self.slots.iter_mut().find_map(|slot| {

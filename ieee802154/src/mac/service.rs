@@ -156,6 +156,8 @@ pub enum Error {
     Busy,
     /// The key or device table has no room.
     TableFull,
+    /// The device's role or settings do not allow it.
+    Unsupported,
     /// The frame cannot be written.
     Wire(wire::Error),
 }
@@ -174,6 +176,7 @@ impl fmt::Display for Error {
             Self::NotJoined => "the device is not part of a network",
             Self::Busy => "another scan, association or poll is under way",
             Self::TableFull => "the key or device table is full",
+            Self::Unsupported => "the device's role or settings do not allow it",
             Self::Wire(error) => return error.fmt(f),
         })
     }

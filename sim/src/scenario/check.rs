@@ -3,7 +3,7 @@
 use motenet_base::Duration;
 
 use super::layout::MAX_LINKS;
-use super::{Error, Routing, Scenario, Traffic};
+use super::{Error, MacKind, Routing, Scenario, Traffic};
 
 const MAX_STORING_NODES: usize = 2_000;
 const MAX_PACKETS: u64 = 20_000_000;
@@ -21,6 +21,7 @@ impl Scenario {
             ("reboot", named(&self.reboots)),
             ("link", linked),
             ("hosts", hosts),
+            ("guaranteed", self.guaranteed.iter().copied().max()),
         ] {
             if let Some(number) = highest.map(|node| node + 1).filter(|&number| number > nodes) {
                 return Err(Error::new(
@@ -36,6 +37,12 @@ impl Scenario {
             ("nodes", format!("is {nodes}, but {} have a position", self.places.len()))
         } else if self.hosts.contains(&0) {
             ("hosts", "names node 1, which is the root".into())
+        } else if !self.guaranteed.is_empty()
+            && (self.guaranteed.contains(&0) || self.key.is_some())
+        {
+            ("guaranteed", "cannot name the root, nor be used with a key".into())
+        } else if self.send_only && self.mac == MacKind::Csma && self.routing != Routing::None {
+            ("send-only", "needs routing to be none, since such a node hears nothing".into())
         } else if stores && nodes > MAX_STORING_NODES {
             (
                 "nodes",

@@ -26,7 +26,7 @@ macro_rules! choice {
 }
 
 choice!(enum Shape { Line "line", Grid "grid", Star "star", Random "random" });
-choice!(enum MacKind { Csma "csma", Tsch "tsch" });
+choice!(enum MacKind { Csma "csma", Tsch "tsch", Beacon "beacon", Lpl "lpl" });
 choice!(enum Routing {
     NonStoring "non-storing",
     Storing "storing",
@@ -49,6 +49,7 @@ impl MacKind {
         Duration::from_secs(match self {
             Self::Csma => 300,
             Self::Tsch => 1800,
+            Self::Beacon | Self::Lpl => 600,
         })
     }
 }

@@ -68,7 +68,7 @@ impl Scenario {
             "reboot" "NODE@S" "Restart a node, dead or not; repeatable" reboots = mishaps(text)?;
         }
         "MAC" {
-            "mac" "csma|tsch" "How nodes share the air [default: csma]" mac = choice(text)?;
+            "mac" "csma|tsch|beacon|lpl" "How nodes share the air [default: csma]" mac = choice(text)?;
             "key" "HEX" "Turn on link security, with key index 1" key = Some(values::key(text)?);
             "retries" "N" "How often the MAC tries a frame again [default: 7]" retries = Some(whole(text, 0..=15)?);
             "backoffs" "N" "How often a try backs off again from a busy channel [default: 4]"
@@ -77,6 +77,15 @@ impl Scenario {
             "max-exponent" "N" "The largest backoff exponent" max_exponent = Some(whole(text, 3..=8)?);
             "retry-spread" "S" "The random wait before a CSMA retry; 0 is the standard's [default: 0.01]"
                 retry_spread = Some(seconds(text, 0.0)?);
+        }
+        "Sleep" {
+            "send-only" "true|false" "Under CSMA, only the root listens when it is idle [default: false]" send_only = choice(text)?;
+            "wake-interval" "S" "The time between a node's samples in low-power listening [default: 0.125]"
+                lpl.interval = number(text, 0.02..=4.0).and(seconds(text, 0.0))?;
+            "beacon-order" "N" "Beacons are 15.36 ms times 2^N apart [default: 6]" beacon.beacon_order = whole(text, 0..=14)?;
+            "superframe-order" "N" "The active period is 15.36 ms times 2^N [default: 3]"
+                beacon.superframe_order = whole(text, 0..=14)?;
+            "guaranteed" "NODE,..." "Nodes that each ask for a guaranteed slot to send in" guaranteed = list(text, node)?;
         }
         "TSCH" {
             "scheduler" "NAME" "minimal, msf, orchestra, orchestra-sender, alice, alice-pending, otf, e-otf, tasa, modesa or dedicated [default: msf]"

@@ -10,6 +10,7 @@ mod values;
 use std::fmt;
 
 use motenet_base::{Duration, Key};
+use motenet_ieee802154::mac::{beacon, lpl};
 use motenet_sixlowpan::interface::{BackPressure, Fragments};
 
 use self::choices::Choice;
@@ -74,6 +75,10 @@ pub struct Scenario {
     pub(crate) min_exponent: Option<u8>,
     pub(crate) max_exponent: Option<u8>,
     pub(crate) retry_spread: Option<Duration>,
+    pub(crate) send_only: bool,
+    pub(crate) lpl: lpl::Config,
+    pub(crate) beacon: beacon::Config,
+    pub(crate) guaranteed: Vec<usize>,
     pub(crate) tsch: tsch::Settings,
 
     pub(crate) routing: Routing,
@@ -128,6 +133,10 @@ impl Default for Scenario {
             min_exponent: None,
             max_exponent: None,
             retry_spread: None,
+            send_only: false,
+            lpl: lpl::Config::default(),
+            beacon: beacon::Config::default(),
+            guaranteed: Vec::new(),
             tsch: tsch::Settings::default(),
             routing: Routing::NonStoring,
             objective: None,

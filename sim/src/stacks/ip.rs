@@ -50,13 +50,15 @@ impl Scenario {
 
 fn config(site: &Site<'_, '_>) -> Config {
     let (scenario, mut config) = (site.scenario, Config::default());
-    if scenario.mac == MacKind::Tsch {
+    if scenario.mac != MacKind::Csma {
         config = Config::slow_links();
     }
     config.role = match scenario.routing {
         Routing::None => Role::Standalone,
         _ if site.is_root() => Role::Root,
         _ if scenario.hosts.contains(&site.index) => Role::Host,
+        // Its devices sleep, and hear only the coordinator.
+        _ if scenario.mac == MacKind::Beacon => Role::Leaf,
         _ => Role::Router,
     };
     config.mtu = scenario.mtu;

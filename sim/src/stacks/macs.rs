@@ -2,9 +2,10 @@
 
 use std::fmt::Debug;
 
-use motenet_base::SoftwareAes;
-use motenet_ieee802154::mac::{Csma, Keys, Mac, Queue, Security, csma, security};
-use motenet_ieee802154::wire::KeyId;
+use motenet_base::{Instant, SoftwareAes};
+use motenet_ieee802154::ShortAddress;
+use motenet_ieee802154::mac::{Beaconed, Csma, Keys, Lpl, Mac, Queue, Security, csma, security};
+use motenet_ieee802154::wire::{GtsDirection, KeyId};
 
 use super::{Site, eui64};
 use crate::radio::PHY;
@@ -21,12 +22,19 @@ pub trait SimMac: Mac + Debug {
     }
 }
 
+impl SimMac for Beaconed<'_> {}
 impl SimMac for Csma<'_> {}
+impl SimMac for Lpl<'_> {}
 
 impl<'a> Site<'a, '_> {
     pub(super) fn mac(&mut self) -> Result<&'a mut dyn SimMac, Error> {
         Ok(match self.scenario.mac {
             MacKind::Csma => self.arena.keep(self.csma()?),
+            MacKind::Beacon => self.arena.keep(self.beaconed()?),
+            MacKind::Lpl => {
+                let phases = self.arena.table(self.neighbours());
+                self.arena.keep(Lpl::new(self.scenario.lpl, self.csma()?, phases)?)
+            }
             MacKind::Tsch => self.arena.keep(self.tsch()?),
         })
     }
@@ -41,6 +49,7 @@ impl<'a> Site<'a, '_> {
 
     pub(super) fn csma_config(&self) -> csma::Config {
         let (scenario, mut config) = (self.scenario, csma::Config::default());
+        config.receiver_on = self.is_root() || !scenario.send_only;
         config.max_retries = scenario.retries.unwrap_or(config.max_retries);
         config.max_backoffs = scenario.backoffs.unwrap_or(config.max_backoffs);
         config.min_exponent = scenario.min_exponent.unwrap_or(config.min_exponent);
@@ -56,6 +65,18 @@ impl<'a> Site<'a, '_> {
         keys.insert(KeyId::Index(1), None, key).map_err(|error| Error::new("key", error))?;
         let (aes, devices) = (arena.keep(SoftwareAes::new()), arena.table(self.neighbours()));
         Ok(Some(arena.keep(Security::new(security::Config::default(), aes, keys, devices)?)))
+    }
+
+    fn beaconed(&mut self) -> Result<Beaconed<'a>, Error> {
+        let (mut config, mut csma) = (self.scenario.beacon, self.csma()?);
+        config.coordinator = self.is_root();
+        csma.set_network(csma.channel(), csma.pan(), ShortAddress(self.index as u16));
+        let mut mac = Beaconed::new(config, csma)?;
+        if self.scenario.guaranteed.contains(&self.index) {
+            mac.reserve(Instant::ZERO, GtsDirection::Transmit, 1)
+                .map_err(|error| Error::new("guaranteed", error))?;
+        }
+        Ok(mac)
     }
 
     fn csma(&mut self) -> Result<Csma<'a>, Error> {

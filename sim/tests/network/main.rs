@@ -1,8 +1,10 @@
 //! Whole networks of real nodes.
 
+mod beacons;
 mod discovery;
 mod flooding;
 mod ipv6;
+mod listening;
 mod mac;
 mod mesh;
 mod overload;

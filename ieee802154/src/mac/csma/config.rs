@@ -17,6 +17,8 @@ pub struct Config {
     pub pan: PanId,
     /// The output power. Default 0 dBm.
     pub power_dbm: i8,
+    /// Listen whenever not sending. A device that only reports can do without. Default yes.
+    pub receiver_on: bool,
     /// The first backoff is under 2^this periods. Default 3.
     pub min_exponent: u8,
     /// A busy channel raises the exponent up to this, from 3 to 8. Default 5.
@@ -41,6 +43,7 @@ impl Default for Config {
             channel: Channel(26),
             pan: PanId(0xabcd),
             power_dbm: 0,
+            receiver_on: true,
             min_exponent: 3,
             max_exponent: 5,
             max_backoffs: 4,

@@ -30,7 +30,7 @@ pub struct Csma<'a> {
     pub(super) paused: bool,
     /// What the radio was last told about its window.
     told: Option<(Channel, Option<Filter>)>,
-    queue: Queue<'a>,
+    pub(super) queue: Queue<'a>,
     neighbours: Neighbours<'a>,
     security: Option<&'a mut Security<'a>>,
     attempt: Option<Attempt>,
@@ -38,13 +38,13 @@ pub struct Csma<'a> {
     quiet_until: Instant,
     /// The last ACK said that a frame waits for us.
     pub(super) promised: bool,
-    sequence: u8,
-    random: SeededRandom,
+    pub(super) sequence: u8,
+    pub(super) random: SeededRandom,
     stats: Stats,
 }
 
 impl<'a> Csma<'a> {
-    /// A MAC whose receiver is on, and which secures nothing.
+    /// A MAC that secures nothing.
     pub fn new(
         config: Config,
         address: ExtendedAddress,
@@ -56,7 +56,7 @@ impl<'a> Csma<'a> {
         Ok(Self {
             config,
             filter: Filter::new(config.pan, address),
-            receiver_on: true,
+            receiver_on: config.receiver_on,
             paused: false,
             told: None,
             queue,
@@ -158,9 +158,14 @@ impl<'a> Csma<'a> {
         self.attempt.is_some()
     }
 
-    fn window(&mut self) -> Option<Operation> {
+    /// The filter as the radio must have it now.
+    pub(super) fn current_filter(&mut self) -> Filter {
         self.filter.frame_pending = self.queue.iter().any(|(_, held)| held.expires != Instant::MAX);
-        let wanted = (self.config.channel, self.receiver_on.then_some(self.filter));
+        self.filter
+    }
+
+    fn window(&mut self) -> Option<Operation> {
+        let wanted = (self.config.channel, self.receiver_on.then_some(self.current_filter()));
         if self.told.replace(wanted) == Some(wanted) {
             return None;
         }

@@ -19,7 +19,7 @@ pub(super) struct Attempt {
 }
 
 impl Csma<'_> {
-    pub(super) fn awaits_storage(&self) -> bool {
+    pub(in crate::mac) fn awaits_storage(&self) -> bool {
         self.security.as_deref().is_some_and(Security::awaits_storage)
     }
 
@@ -36,7 +36,7 @@ impl Csma<'_> {
             let attempt = self.attempt.as_mut()?;
             attempt.due.take_if(|due| *due <= now)?;
             let index = attempt.index;
-            match self.prepare(index, buffer) {
+            match self.prepare(index, false, buffer) {
                 Some(transmit) => return Some(Operation::Transmit(transmit)),
                 None => self.finish(index, Status::Aborted),
             }
@@ -45,11 +45,16 @@ impl Csma<'_> {
     }
 
     /// Each attempt takes a new counter, since later frames may have overtaken a held one.
-    fn prepare(&mut self, index: usize, buffer: &mut [u8]) -> Option<Transmit> {
+    pub(in crate::mac) fn prepare(
+        &mut self,
+        index: usize,
+        more: bool,
+        buffer: &mut [u8],
+    ) -> Option<Transmit> {
         let frame = self.queue.frame(index);
         let ((mut header, _), mut len) = (Header::parse(frame).ok()?, frame.len());
         Writer::new(buffer).bytes(frame).ok()?;
-        header.frame_pending = header.dst.is_some_and(|dst| self.held_for(dst).is_some());
+        header.frame_pending = more || header.dst.is_some_and(|dst| self.held_for(dst).is_some());
         header.emit(buffer).ok()?;
         if header.security.is_some() {
             let own = self.filter.extended;
@@ -79,12 +84,11 @@ impl Csma<'_> {
         self.attempt = Some(Attempt { due: Some(from + wait), ..attempt });
     }
 
-    pub(super) fn transmitted(&mut self, now: Instant, status: TxStatus) {
-        let Some(mut attempt) = self.attempt.take_if(|attempt| attempt.due.is_none()) else {
-            return;
-        };
-        let Some(held) = self.queue.get_mut(attempt.index) else { return };
-        if let TxStatus::Sent | TxStatus::Acked { .. } | TxStatus::NoAck = status {
+    /// Counts an attempt, if the frame went on the air.
+    pub(in crate::mac) fn note_attempt(&mut self, now: Instant, index: usize, status: TxStatus) {
+        if let Some(held) = self.queue.get_mut(index)
+            && let TxStatus::Sent | TxStatus::Acked { .. } | TxStatus::NoAck = status
+        {
             held.attempts = held.attempts.saturating_add(1);
             self.stats.transmissions = self.stats.transmissions.wrapping_add(1);
             self.quiet_until = now + self.config.phy.symbols(40);
@@ -92,6 +96,14 @@ impl Csma<'_> {
                 self.neighbours.attempted(now, held.request.dst, status != TxStatus::NoAck);
             }
         }
+    }
+
+    pub(super) fn transmitted(&mut self, now: Instant, status: TxStatus) {
+        let Some(mut attempt) = self.attempt.take_if(|attempt| attempt.due.is_none()) else {
+            return;
+        };
+        self.note_attempt(now, attempt.index, status);
+        let Some(held) = self.queue.get_mut(attempt.index) else { return };
         self.promised = status == TxStatus::Acked { frame_pending: true };
         let spread = self.config.retry_spread;
         let failure = match status {

@@ -1,0 +1,133 @@
+//! Repeating a frame until its receiver wakes.
+
+use motenet_base::{Instant, Random};
+
+use super::{Job, Lpl};
+use crate::Address;
+use crate::mac::Status;
+use crate::radio::{Measure, Operation, Transmit, TxStatus};
+
+/// A sender that finds the channel busy this often, for each retry that it may make, gives up.
+const CHECKS_PER_RETRY: u8 = 4;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Stage {
+    Waiting(Instant),
+    /// It stops with the first repeat after this.
+    Repeating(Instant),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sending {
+    index: usize,
+    dst: Address,
+    /// The receiver is told to stay awake for another frame.
+    more: bool,
+    /// The receiver is awake for that reason, so its ACK says nothing of its phase.
+    follows: bool,
+    pub(super) stage: Stage,
+    retries: u8,
+    busy_checks: u8,
+}
+
+impl Lpl<'_> {
+    pub(super) fn strobe(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
+        while !self.csma.awaits_storage() {
+            let sending = self.sending.or_else(|| self.begin(now))?;
+            self.sending = Some(sending);
+            if let Stage::Waiting(until) = sending.stage {
+                (until <= now && self.listening.is_none()).then_some(())?;
+                // Longer than the gap between another sender's repeats.
+                let phy = &self.csma.config.phy;
+                let measure =
+                    Measure::new(self.csma.config.channel, phy.ack_wait() + phy.turnaround() * 2);
+                self.job = Some(Job::Check);
+                return Some(Operation::Measure(measure));
+            } else if let Some(transmit) = self.csma.prepare(sending.index, sending.more, buffer) {
+                self.job = Some(Job::Strobe);
+                return Some(Operation::Transmit(Transmit { cca: false, ..transmit }));
+            }
+            self.finish(Status::Aborted);
+        }
+        None
+    }
+
+    fn begin(&mut self, now: Instant) -> Option<Sending> {
+        let awake = self.expectant.filter(|&(_, until)| now < until).map(|(dst, _)| dst);
+        let following = self.csma.queue.first(&|held| Some(held.request.dst) == awake);
+        let index = following.or_else(|| self.csma.queue.first(&|_| true))?;
+        // The layer above hands the promised frame over once it has heard of the last one's end.
+        if awake.is_some() && following.is_none() && self.csma.queue.has_reports() {
+            return None;
+        }
+        let request = self.csma.queue.get_mut(index)?.request;
+        let (dst, follows) = (request.dst, following.is_some());
+        let stage = if follows { self.repeating(now) } else { self.waiting(now, dst) };
+        let more = request.backlog > 0 && dst != Address::BROADCAST;
+        Some(Sending { index, dst, more, follows, stage, retries: 0, busy_checks: 0 })
+    }
+
+    fn waiting(&mut self, from: Instant, dst: Address) -> Stage {
+        // The frame that was acknowledged began up to two repeats after the wake-up. The random
+        // part lets one of two senders that aim at the same wake-up hear the other first.
+        let repeat = self.longest_repeat();
+        let jitter = self.csma.random.within(repeat);
+        Stage::Waiting(
+            self.phases.next(dst, from, self.interval, repeat * 2 + jitter).max(from + jitter / 4),
+        )
+    }
+
+    fn repeating(&self, now: Instant) -> Stage {
+        Stage::Repeating(now + self.interval + self.longest_repeat() * 2)
+    }
+
+    pub(super) fn checked(&mut self, now: Instant, is_busy: bool) {
+        self.job = None;
+        let Some(mut sending) = self.sending else { return };
+        sending.busy_checks += u8::from(is_busy);
+        if sending.busy_checks > CHECKS_PER_RETRY * (self.csma.config.max_retries + 1) {
+            return self.finish(Status::ChannelBusy);
+        }
+        let pause = self.csma.random.within(self.interval);
+        sending.stage =
+            if is_busy { self.waiting(now + pause, sending.dst) } else { self.repeating(now) };
+        self.sending = Some(sending);
+    }
+
+    pub(super) fn strobed(&mut self, now: Instant, status: TxStatus, at: Instant) {
+        self.job = None;
+        let Some(mut sending @ Sending { stage: Stage::Repeating(until), .. }) = self.sending
+        else {
+            return;
+        };
+        if matches!(status, TxStatus::Sent | TxStatus::NoAck) && at < until {
+            return;
+        }
+        self.csma.note_attempt(now, sending.index, status);
+        self.expectant = None;
+        match status {
+            TxStatus::Acked { .. } => {
+                if !sending.follows {
+                    self.phases.note(sending.dst, at);
+                }
+                self.expectant = sending.more.then_some((sending.dst, now + self.longest_repeat()));
+                self.finish(Status::Delivered);
+            }
+            TxStatus::Sent => self.finish(Status::Delivered),
+            TxStatus::NoAck if sending.retries < self.csma.config.max_retries => {
+                let pause = self.csma.random.within(self.interval * (2 << sending.retries.min(2)));
+                (sending.retries, sending.follows) = (sending.retries + 1, false);
+                self.sending =
+                    Some(Sending { stage: self.waiting(now + pause, sending.dst), ..sending });
+            }
+            TxStatus::NoAck => self.finish(Status::NoAck),
+            _ => self.finish(Status::Aborted),
+        }
+    }
+
+    fn finish(&mut self, status: Status) {
+        if let Some(sending) = self.sending.take() {
+            self.csma.queue.finish(sending.index, status);
+        }
+    }
+}
