@@ -13,6 +13,7 @@ pub mod node;
 pub mod packets;
 pub mod rpl;
 pub mod tsch;
+pub mod zigbee;
 
 use arbitrary::{Result, Unstructured};
 use motenet_base::{Random, SeededRandom};

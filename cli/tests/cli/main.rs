@@ -15,3 +15,4 @@ mod sim;
 mod support;
 mod tsch;
 mod wireshark;
+mod zigbee;

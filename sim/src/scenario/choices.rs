@@ -31,6 +31,7 @@ choice!(enum Routing {
     NonStoring "non-storing",
     Storing "storing",
     StoringMulticast "storing-multicast",
+    Zigbee "zigbee",
     None "none",
 });
 choice!(enum Traffic { Up "up", Down "down", Echo "echo", None "none" });

@@ -105,7 +105,7 @@ impl Scenario {
                 tsch.frame_pending = Some(super::tsch::switch(text)?);
         }
         "IPv6" {
-            "routing" "non-storing|storing|storing-multicast|none" "How packets find their way [default: non-storing]"
+            "routing" "non-storing|storing|storing-multicast|zigbee|none" "How packets find their way [default: non-storing]"
                 routing = choice(text)?;
             "objective" "mrhof|of0" "RPL's objective function [default: mrhof]"
                 objective = Some(one_of(text, &[("mrhof", 1), ("of0", 0)])?);

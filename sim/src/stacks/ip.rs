@@ -105,6 +105,9 @@ fn tables<'a>(site: &Site<'a, '_>) -> Tables<'a> {
 }
 
 pub(super) fn build<'a>(mut site: Site<'a, '_>) -> Result<SimNode<'a>, Error> {
+    if site.scenario.routing == Routing::Zigbee {
+        return Err(Error::new("routing", "is zigbee, whose nodes have no IPv6"));
+    }
     let (config, tables, mac) = (config(&site), tables(&site), site.mac()?);
     Ok(Node::new(Instant::ZERO, config, mac, tables, &mut site.random)?)
 }

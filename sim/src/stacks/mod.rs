@@ -4,6 +4,7 @@ mod controller;
 mod ip;
 mod macs;
 mod tsch;
+pub(crate) mod zigbee;
 
 use motenet_base::{Instant, Random, SeededRandom};
 use motenet_ieee802154::radio::Machine;
@@ -98,5 +99,8 @@ pub(crate) const fn index_of(identifier: u64) -> usize {
 pub(crate) fn check(scenario: &Scenario) -> Result<(), Error> {
     let (arena, topology) = (Arena::new(), Topology::line(2, crate::Link::new(1.0)));
     let site = |index| Site::new(&arena, scenario, &topology, index, Instant::ZERO);
+    if scenario.routing == crate::scenario::Routing::Zigbee {
+        return zigbee::check(scenario).and_then(|()| zigbee::build(site(0)).map(drop));
+    }
     (0..2).try_for_each(|index| ip::build(site(index)).map(drop))
 }

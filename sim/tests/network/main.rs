@@ -11,3 +11,4 @@ mod overload;
 mod security;
 mod soak;
 mod support;
+mod zigbee;

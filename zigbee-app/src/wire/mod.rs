@@ -25,6 +25,7 @@ numbers! {
     ProfileId(u16) {
         DEVICE = 0x0000 "The device profile, on endpoint 0.",
         HOME_AUTOMATION = 0x0104 "The profile of Zigbee 3.0 devices.",
+        TEST = 0x7f01 "Test profile 2, whose messages are not the cluster library's.",
         ANY = 0xffff "Matches every profile.",
     }
     /// A set of endpoints on any number of devices.

@@ -69,7 +69,11 @@ impl Nwk<'_> {
     pub(super) fn keep_alive(&mut self, now: Instant) {
         if self.parent_link.unanswered == MAX_MISSES {
             self.parent_link.unanswered = 0;
-            return if self.parent_link.answers { self.lost(now) } else { self.rest(now, false) };
+            return if self.parent_link.answers || self.missed_key {
+                self.lost(now)
+            } else {
+                self.rest(now, false)
+            };
         }
         self.parent_link.unanswered += 1;
         let parent = self.network.parent;
@@ -86,6 +90,7 @@ impl Nwk<'_> {
 
     pub(super) fn heard_timeout_response(&mut self, now: Instant, methods: u8) {
         (self.parent_link.unanswered, self.parent_link.answers) = (0, true);
+        self.missed_key = false;
         self.rest(now, methods & 1 != 0);
     }
 

@@ -71,13 +71,14 @@ impl Nwk<'_> {
         Ok(())
     }
 
-    /// The wait is random, to part devices that start together, and grows to a minute.
+    /// The wait is random, to part devices that start together, and grows: on a battery, to a minute.
     pub(super) fn wait(&mut self, now: Instant, method: Method) {
         self.mac.reset();
         self.timers.fill(Instant::MAX);
         self.tables.frames.fill(None);
         self.sending = None;
-        let until = self.jitter(now, 1000 << (self.attempts / 2).min(6));
+        let doublings = if self.config.role.routes() { 4 } else { 6 };
+        let until = self.jitter(now, 1000 << (self.attempts / 2).min(doublings));
         self.enter(State::Waiting(method), until);
     }
 
@@ -156,7 +157,11 @@ impl Nwk<'_> {
         let fits = (beacon.version, beacon.stack_profile) == (2, config.stack_profile())
             && !broadcast::includes(parent)
             && pan != PanId::BROADCAST;
-        self.tell(Event::Discovered(reception.channel, pan, extended_pan, permits));
+        // A crowd of beacons must leave room for the event that ends the attempt.
+        let found = Event::Discovered(reception.channel, pan, extended_pan, permits);
+        if !self.events.contains(&Some(found)) && self.events.iter().flatten().count() < 4 {
+            self.tell(found);
+        }
         let update_id = beacon.update_id.unwrap_or(0);
         let is_behind = method == Method::Rejoin
             && crate::security::is_later(self.network.update_id, update_id);
@@ -218,13 +223,20 @@ impl Nwk<'_> {
         };
         (self.network.address, self.network.parent) = (address, parent);
         if method == Method::Orphan {
-            // A realignment does not name the network, so a beacon must.
             (self.network.channel, self.network.pan) = (csma.channel(), csma.pan());
-            self.state = State::Naming;
-            _ = self.mac.scan(Scan::new(ScanKind::Active, 1 << (self.network.channel.0 & 31)));
-            return;
         }
         self.adopted(now, JoinKind::New, method);
+    }
+
+    /// A realignment does not name the network, so a beacon must. The key comes first, since a
+    /// scan would miss it.
+    fn ask_for_name(&mut self, now: Instant) {
+        self.mac.reset();
+        self.tune();
+        self.enter(State::Naming, Instant::MAX);
+        if self.mac.scan(Scan::new(ScanKind::Active, 1 << (self.network.channel.0 & 31))).is_err() {
+            self.failed(now, Method::Orphan, Failure::NoResponse);
+        }
     }
 
     /// Takes the network's name from the beacon of the parent that has realigned us.
@@ -239,7 +251,7 @@ impl Nwk<'_> {
     pub(super) fn named_network(&mut self, now: Instant) {
         match self.network.depth {
             0 => self.failed(now, Method::Orphan, Failure::NoResponse),
-            _ => self.adopted(now, JoinKind::New, Method::Orphan),
+            _ => self.joined(now, JoinKind::New),
         }
     }
 
@@ -307,6 +319,9 @@ impl Nwk<'_> {
     }
 
     pub(super) fn joined(&mut self, now: Instant, kind: JoinKind) {
+        if self.network.depth == 0 && self.config.role != Role::Coordinator {
+            return self.ask_for_name(now);
+        }
         self.enter(State::Joined, Instant::MAX);
         (self.attempts, self.shunned, self.missed_key) = (0, None, false);
         self.unsaved.network |= kind != JoinKind::Resumed;

@@ -246,7 +246,8 @@ impl Nwk<'_> {
         }
         count(match refusal {
             Refusal::Replayed => &mut self.stats.replayed,
-            Refusal::NoRoom => &mut self.stats.table_full,
+            // In a crowd, most broadcasts come from devices that we have no need to hear.
+            Refusal::NoRoom => return None,
             Refusal::UnknownKey | Refusal::Unauthentic => &mut self.stats.unauthentic,
         })
     }

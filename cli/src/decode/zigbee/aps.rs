@@ -25,6 +25,9 @@ impl Zigbee<'_> {
                     Some(whole) if addressing.profile == ProfileId::DEVICE => {
                         zdp::fields(self.record, addressing.cluster, &whole);
                     }
+                    Some(whole) if addressing.profile == ProfileId::TEST => {
+                        self.record.set("data.data", &whole[..])
+                    }
                     Some(whole) => zcl::fields(self.record, addressing.cluster, &whole),
                 }
             }

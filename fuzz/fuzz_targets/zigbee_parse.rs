@@ -1,0 +1,2 @@
+#![cfg_attr(fuzzing, no_main)]
+motenet_fuzz::target!(zigbee::parse);

@@ -1,0 +1,183 @@
+//! The Zigbee device. The root is the coordinator, and hosts are sleeping end devices.
+
+use std::collections::VecDeque;
+
+use motenet_base::{Instant, List, SoftwareAes};
+use motenet_ieee802154::mac::{Csma, Pan};
+use motenet_zigbee_app::wire::zdp::SimpleDescriptor;
+use motenet_zigbee_app::wire::{ClusterId, ProfileId};
+use motenet_zigbee_app::{
+    self as app, Application, Config, Destination, Device, MAX_PAYLOAD, Message, Request, Role,
+    Tables,
+};
+
+use super::{Site, Stack, eui64, index_of};
+use crate::Scenario;
+use crate::scenario::{Error, MacKind};
+
+const MAX_NODES: usize = 500;
+/// Sniffers take the messages of every other profile for the cluster library's.
+const PROFILE: ProfileId = ProfileId::TEST;
+const CLUSTER: ClusterId = ClusterId(0xfc00);
+const ENDPOINTS: &[SimpleDescriptor<'_>] = &[SimpleDescriptor {
+    endpoint: 1,
+    profile: PROFILE,
+    device: 0,
+    version: 0,
+    servers: List::new(&[CLUSTER]),
+    clients: List::new(&[CLUSTER]),
+}];
+const OPEN_SECONDS: u8 = 254;
+const REOPEN_SECONDS: u64 = 120;
+
+/// Takes the traffic, and at the root keeps the network open until every node has its own key.
+pub(crate) struct Mailbox {
+    inbox: VecDeque<(usize, Vec<u8>)>,
+    missing: Vec<usize>,
+    reopen: Option<Instant>,
+}
+
+impl Application for Mailbox {
+    fn endpoints(&self) -> &[SimpleDescriptor<'_>] {
+        ENDPOINTS
+    }
+
+    fn receive(&mut self, _: Instant, _: &mut app::Stack<'_>, message: &Message<'_>) {
+        let from =
+            if message.src.0 == 0 { Some(0) } else { message.device.map(|it| index_of(it.0)) };
+        if let Some(from) = from.filter(|_| message.addressing.profile == PROFILE) {
+            self.inbox.push_back((from, message.payload.into()));
+        }
+    }
+}
+
+pub(super) fn check(scenario: &Scenario) -> Result<(), Error> {
+    let (default, payload, nodes) = (Scenario::default(), scenario.payload, scenario.nodes());
+    let other_stacks = [
+        ("mac", scenario.mac != MacKind::Csma),
+        ("objective", scenario.objective != default.objective),
+        ("routing-headers", scenario.routing_headers != default.routing_headers),
+        ("mtu", scenario.mtu != default.mtu),
+        ("pool", scenario.pool != default.pool),
+        ("ip-retries", scenario.ip_retries != default.ip_retries),
+        ("fragments", scenario.fragments != default.fragments),
+        ("back-pressure", scenario.back_pressure != default.back_pressure),
+    ];
+    if let Some((setting, _)) = other_stacks.into_iter().find(|&(_, is_set)| is_set) {
+        Err(Error::new(setting, "does not apply to Zigbee, which runs on csma without IPv6"))
+    } else if payload > MAX_PAYLOAD {
+        Err(Error::new(
+            "payload",
+            format_args!("is {payload}, but a Zigbee message holds at most {MAX_PAYLOAD} bytes"),
+        ))
+    } else if nodes > MAX_NODES {
+        Err(Error::new(
+            "nodes",
+            format_args!("is {nodes}, but must be from 1 to {MAX_NODES} with Zigbee"),
+        ))
+    } else {
+        Ok(())
+    }
+}
+
+fn tables<'a>(site: &Site<'a, '_>) -> Tables<'a> {
+    let (arena, nodes, mut tables) = (site.arena, site.scenario.nodes(), Tables::default());
+    let (at_root, network) = (if site.is_root() { nodes } else { 0 }, &mut tables.network);
+    let neighbours = site.neighbours() + if site.is_root() { site.neighbours() / 2 } else { 0 };
+    (network.neighbours, network.senders) = (arena.table(neighbours), arena.table(neighbours + 8));
+    (network.routes, network.source_routes) = (arena.table(24.max(nodes)), arena.table(at_root));
+    (network.searches, network.broadcasts) = (arena.table(16), arena.table(32));
+    network.frames = arena.table(site.scenario.queue + 2 + at_root.min(128));
+    (tables.outgoing, tables.seen) = (arena.table(6 + 2 * at_root), arena.table(12 + 2 * at_root));
+    (tables.addresses, tables.members) = (arena.table(8 + at_root), arena.table(at_root));
+    tables
+}
+
+pub(crate) fn build<'a>(mut site: Site<'a, '_>) -> Result<Device<'a, Mailbox>, Error> {
+    let (arena, scenario) = (site.arena, site.scenario);
+    let mut config = Config::new(match site.index {
+        0 => Role::Coordinator,
+        index if scenario.hosts.contains(&index) => Role::SleepingEndDevice,
+        _ => Role::Router,
+    });
+    config.network.key = scenario.key.filter(|_| site.is_root());
+    let neighbours = arena.table(site.neighbours());
+    let mac = Csma::new(
+        site.csma_config(),
+        eui64(site.index),
+        site.queue(),
+        neighbours,
+        &mut site.random,
+    )?;
+    let missing = (1..scenario.nodes()).filter(|_| site.is_root()).collect();
+    let mailbox = Mailbox { inbox: VecDeque::new(), missing, reopen: None };
+    let (tables, aes) = (tables(&site), arena.keep(SoftwareAes::new()));
+    Ok(Device::new(config, Pan::new(mac), tables, aes, &mut site.random, mailbox)?)
+}
+
+impl Stack for Device<'_, Mailbox> {
+    fn send(&mut self, now: Instant, to: usize, payload: &[u8], _: bool) -> bool {
+        let dst = match to {
+            0 => Destination::Address(motenet_ieee802154::ShortAddress(0), 1),
+            _ => Destination::Device(eui64(to), 1),
+        };
+        let mut request = Request::new(dst, 1, CLUSTER);
+        request.profile = PROFILE;
+        self.stack_mut().send(now, &request, payload).is_ok()
+    }
+
+    fn receive(&mut self, now: Instant, buffer: &mut [u8]) -> Option<(usize, usize)> {
+        while let Some(event) = self.stack_mut().poll_event() {
+            if let app::Event::LinkKeyUpdated(device) = event {
+                self.application_mut().missing.retain(|&node| eui64(node) != device);
+            }
+        }
+        let Mailbox { missing, reopen, .. } = self.application();
+        if !missing.is_empty()
+            && reopen.is_none_or(|at| at <= now)
+            && self.stack_mut().permit_joining(now, OPEN_SECONDS).is_ok()
+        {
+            self.application_mut().reopen =
+                Some(now + motenet_base::Duration::from_secs(REOPEN_SECONDS));
+        }
+        let (from, payload) = self.application_mut().inbox.pop_front()?;
+        buffer[..payload.len()].copy_from_slice(&payload);
+        Some((from, payload.len()))
+    }
+
+    fn is_joined(&self) -> bool {
+        self.stack().nwk().network().is_some()
+    }
+
+    fn parent(&self) -> Option<usize> {
+        let nwk = self.stack().nwk();
+        let to_root = nwk.routes().find(|route| route.dst.0 == 0).and_then(|route| route.next_hop);
+        let hop = to_root.unwrap_or(nwk.network()?.parent);
+        nwk.neighbours()
+            .find(|it| it.address == hop && it.extended.0 != 0)
+            .map(|it| index_of(it.extended.0))
+    }
+
+    fn drops(&self) -> Vec<(&'static str, u32)> {
+        let (network, own) = (self.stack().nwk().stats(), self.stack().stats());
+        vec![
+            ("queue_full", network.queue_full.wrapping_add(own.overflow)),
+            ("table_full", network.table_full),
+            ("no_route", network.no_route),
+            ("no_ack", network.link_failure),
+            ("expired", network.expired),
+            ("unacknowledged", own.unacknowledged),
+            ("malformed", network.malformed.wrapping_add(own.malformed)),
+            ("unauthentic", network.unauthentic.wrapping_add(own.unauthentic)),
+            ("replayed", network.replayed),
+        ]
+    }
+
+    fn held(&self) -> usize {
+        self.stack().queued() + self.stack().nwk().queued()
+    }
+
+    fn held_bytes(&self) -> usize {
+        self.held() * motenet_zigbee_nwk::MAX_FRAME_LEN
+    }
+}

@@ -1,0 +1,6 @@
+//! Zigbee networks.
+
+mod clusters;
+mod mesh;
+mod rig;
+mod security;
