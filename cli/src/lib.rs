@@ -17,10 +17,10 @@ mod text;
 mod values;
 mod zep;
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 pub use decode::decode_in_memory;
 
@@ -44,6 +44,8 @@ enum Command {
     Coap(coap::Command),
     /// Let HTTP and CoAP clients reach CoAP servers, through a cache.
     Proxy(proxy::Args),
+    /// Print the script with which a shell completes this command.
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the command that the process's arguments name.
@@ -56,6 +58,7 @@ pub fn main() -> ExitCode {
         Command::MqttSn(command) => mqtt_sn::run(&command),
         Command::Coap(command) => coap::run(&command),
         Command::Proxy(args) => proxy::run(&args),
+        Command::Completions { shell } => completions(shell),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     if let Some(usage) = error.downcast_ref::<clap::Error>() {
@@ -67,6 +70,12 @@ pub fn main() -> ExitCode {
     }
     output::warn(format_args!("{error:#}"));
     ExitCode::FAILURE
+}
+
+fn completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "motenet", &mut script);
+    Ok(io::stdout().write_all(&script)?)
 }
 
 /// An error in the arguments that only the command itself can see. It ends with status 2.

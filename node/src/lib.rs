@@ -36,6 +36,7 @@ mod link;
 mod machine;
 mod report;
 mod routing;
+pub mod shared;
 mod sockets;
 mod tables;
 

@@ -49,6 +49,8 @@ pub(crate) struct Stack<'a> {
     arrived: Option<(Packet, Option<LinkAddress>)>,
     /// When the layers above the MAC next have work.
     pub(crate) due: Instant,
+    /// How often they have worked. It wraps.
+    pub(crate) rounds: u8,
     is_deaf: bool,
     drops: [u32; Cause::ALL.len()],
 }
@@ -124,6 +126,7 @@ impl<'a, M: Mac> Node<'a, M> {
             is_router,
             arrived: None,
             due: Instant::ZERO,
+            rounds: 0,
             is_deaf: false,
             drops: [0; _],
         };
@@ -133,6 +136,7 @@ impl<'a, M: Mac> Node<'a, M> {
     /// Lets the layers above the MAC do all that they can. `buffer` is scratch.
     fn work(&mut self, now: Instant, buffer: &mut [u8]) {
         let (mac, stack) = (&mut self.mac, &mut self.stack);
+        stack.rounds = stack.rounds.wrapping_add(1);
         stack.handle_timeout(now);
         stack.take_arrived(now);
         loop {

@@ -217,7 +217,7 @@ impl<M> Node<'_, M> {
 }
 
 impl Stack<'_> {
-    fn admit(&mut self, len: usize, ports: Option<(u16, u16)>) -> Result<(), Error> {
+    pub(crate) fn admit(&mut self, len: usize, ports: Option<(u16, u16)>) -> Result<(), Error> {
         let mtu = usize::from(self.mtu);
         let pieces = if FRAGMENTS && len + 64 > mtu { 2 } else { 1 };
         let has_bytes = self.pool.free_bytes() >= len + POOL_RESERVE;

@@ -29,6 +29,10 @@
 //! whenever a node has run. The library numbers nodes from 0; scenarios' text numbers them from 1.
 #![forbid(unsafe_code)]
 
+#[cfg(doctest)]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
+struct Readme;
+
 mod agenda;
 mod arena;
 mod clock;

@@ -40,6 +40,7 @@ pub(super) fn read(path: &Path) -> Result<Plan> {
     let root = DeTable::parse(&text).map_err(|error| {
         anyhow!("{}: {}", place(error.span().unwrap_or_default()), error.message())
     })?;
+    ensure!(!root.get_ref().is_empty(), "{} sets nothing", path.display());
     let mut plan = Plan::default();
     fill(&mut plan, root.get_ref(), &place)
         .map_err(|Fault(span, error)| anyhow!("{}: {error}", place(span)))?;

@@ -58,6 +58,14 @@ fn with_no_arguments_it_prints_a_summary() {
 }
 
 #[test]
+fn shells_complete_its_settings() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = String::from_utf8(output_of(MOTENET, &["completions", shell], b"")).unwrap();
+        assert!(script.contains("link-pdr") && script.contains("zep-peer"), "{shell}");
+    }
+}
+
+#[test]
 fn json_counts_what_living_nodes_offer() {
     let report = json(
         "--nodes 4 --topology star --warmup 100 --duration 600 --kill 2@400 --kill 3@400 --reboot 3@400",
@@ -117,6 +125,7 @@ fn a_fault_in_a_file_names_its_line_and_the_nearest_choice() {
         ("[[link]]\nfrom = 1\ntoo = 2", "line 3: there is no key \"too\" here; the nearest is to"),
         ("[sweep]\nnodes = [2,\n0]", "line 2: nodes is 0"),
         ("novelty = 1\nversion = 2", "line 2: the file is of a later version"),
+        ("", "sets nothing"),
         ("nodes = = 1", "line 1: "),
         (&"#".repeat(5 << 20), "longer than the limit"),
     ] {
@@ -134,7 +143,7 @@ fn a_wrong_flag_is_wrong_usage() {
         ("--sweep nodse=1,2", "the nearest is nodes"),
         ("--seeds 2 --pcap -", "one run"),
     ] {
-        let (status, complaint) = refusal("", flags);
+        let (status, complaint) = refusal("version = 1", flags);
         assert!(status == 2 && complaint.contains(wanted), "{complaint}");
     }
 }

@@ -47,11 +47,13 @@ fn a_grid_heals_after_its_busiest_router_dies_or_its_root_reboots() {
     assert_heals("nodes=100 traffic=down");
 }
 
+/// `MOTENET_SEEDS=10` makes it ten seeds.
 #[test]
-#[ignore = "takes a minute or two"]
-fn a_grid_forms_delivers_and_heals_in_every_mode_over_ten_seeds() {
+#[ignore = "takes some seconds a seed"]
+fn a_grid_forms_delivers_and_heals_in_every_mode() {
+    let seeds: u32 = std::env::var("MOTENET_SEEDS").map_or(1, |seeds| seeds.parse().unwrap());
     for settings in
-        combinations().flat_map(|it| (1..=10).map(move |seed| format!("{it} seed={seed}")))
+        combinations().flat_map(|it| (1..=seeds).map(move |seed| format!("{it} seed={seed}")))
     {
         assert_meets_the_targets(&settings, &run(&format!("{settings} duration=1200")));
         assert_heals(&settings);

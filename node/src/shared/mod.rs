@@ -1,0 +1,151 @@
+//! A node that several tasks of one executor use, and the adapters on top of it.
+
+#[cfg(feature = "embassy-net-driver-0_2")]
+mod embassy;
+#[cfg(feature = "embedded-nal-async-0_9")]
+mod nal;
+
+use core::cell::{Cell, RefCell};
+use core::fmt;
+use core::future::poll_fn;
+use core::task::{Poll, Waker};
+
+use motenet_base::Instant;
+use motenet_base::record::{self, Kind, Persistent, Record};
+use motenet_ieee802154::mac::Mac;
+use motenet_ieee802154::radio::{Machine, Operation, Outcome};
+
+#[cfg(feature = "embassy-net-driver-0_2")]
+pub use self::embassy::{Device, Received, Sender};
+#[cfg(feature = "embedded-nal-async-0_9")]
+pub use self::nal::{Connected, Socket, Udp};
+use crate::Node;
+
+/// With more tasks waiting than this, they wake each other in turn, which costs time and power.
+const WAITERS: usize = 4;
+
+/// A [`Node`] behind a shared reference. One task runs `&Shared` as a [`Machine`], and sleeps on
+/// the radio and on [`Self::changed`]; the others send and receive.
+pub struct Shared<'a, M> {
+    node: RefCell<Node<'a, M>>,
+    /// The last time that the runner brought.
+    now: Cell<Instant>,
+    runner: Cell<Option<Waker>>,
+    waiters: [Cell<Option<Waker>>; WAITERS],
+}
+
+impl<'a, M> Shared<'a, M> {
+    /// Takes the node over.
+    pub const fn new(node: Node<'a, M>) -> Self {
+        let waiters = [const { Cell::new(None) }; _];
+        Self {
+            node: RefCell::new(node),
+            now: Cell::new(Instant::ZERO),
+            runner: Cell::new(None),
+            waiters,
+        }
+    }
+
+    /// Lends the node, with the last time that it was run at. Inside another loan it gives nothing.
+    pub fn with<R>(&self, act: impl FnOnce(&mut Node<'a, M>, Instant) -> R) -> Option<R> {
+        let mut node = self.node.try_borrow_mut().ok()?;
+        let result = act(&mut node, self.now.get());
+        if node.stack.due <= self.now.get() {
+            self.runner.take().into_iter().for_each(Waker::wake);
+        }
+        Some(result)
+    }
+
+    /// Ends when another task has given the node work, so that the runner must run it.
+    pub async fn changed(&self) {
+        poll_fn(|context| {
+            self.runner.set(Some(context.waker().clone()));
+            let has_work =
+                self.node.try_borrow().is_ok_and(|node| node.stack.due <= self.now.get());
+            if has_work { Poll::Ready(()) } else { Poll::Pending }
+        })
+        .await;
+    }
+
+    /// Calls `attempt` now, and again whenever the node has worked, until it gives something.
+    pub async fn until<R>(
+        &self,
+        mut attempt: impl FnMut(&mut Node<'a, M>, Instant) -> Option<R>,
+    ) -> R {
+        poll_fn(|context| {
+            self.poll(context.waker(), &mut attempt).map_or(Poll::Pending, Poll::Ready)
+        })
+        .await
+    }
+
+    fn poll<R>(
+        &self,
+        waker: &Waker,
+        attempt: impl FnOnce(&mut Node<'a, M>, Instant) -> Option<R>,
+    ) -> Option<R> {
+        let result = self.with(attempt).flatten();
+        if result.is_none() {
+            self.register(waker);
+        }
+        result
+    }
+
+    fn register(&self, waker: &Waker) {
+        let mut carried = Some(waker.clone());
+        for slot in &self.waiters {
+            carried = slot.replace(carried).filter(|earlier| !earlier.will_wake(waker));
+            if carried.is_none() {
+                return;
+            }
+        }
+        carried.into_iter().for_each(Waker::wake);
+    }
+
+    fn run<R>(&self, now: Instant, act: impl FnOnce(&mut Node<'a, M>) -> R) -> Option<R> {
+        self.now.set(now);
+        let mut node = self.node.try_borrow_mut().ok()?;
+        let (rounds, result) = (node.stack.rounds, act(&mut node));
+        if node.stack.rounds != rounds {
+            self.waiters.iter().filter_map(Cell::take).for_each(Waker::wake);
+        }
+        Some(result)
+    }
+}
+
+impl<M: Mac> Machine for &Shared<'_, M> {
+    fn handle_input(&mut self, now: Instant, outcome: Outcome<'_>) {
+        self.run(now, |node| node.handle_input(now, outcome));
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.run(now, |node| node.handle_timeout(now));
+    }
+
+    fn poll_transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
+        self.run(now, |node| node.poll_transmit(now, buffer))?
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        self.node.try_borrow().ok()?.poll_timeout()
+    }
+}
+
+impl<M: Persistent> Persistent for &Shared<'_, M> {
+    fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
+        self.with(|node, _| node.restore(record)).unwrap_or(Ok(()))
+    }
+
+    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
+        self.with(|node, _| node.poll_record(out))?
+    }
+
+    fn handle_stored(&mut self, kind: Kind) {
+        self.with(|node, _| node.handle_stored(kind));
+    }
+}
+
+impl<M: fmt::Debug> fmt::Debug for Shared<'_, M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Shared").field("node", &self.node).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,155 @@
+//! The node's UDP as an `embedded-nal-async` stack.
+
+use core::net::{Ipv6Addr, SocketAddr, SocketAddrV6};
+
+use embedded_io_async::ErrorKind;
+use embedded_nal_async::{ConnectedUdp, UdpStack, UnconnectedUdp};
+
+use super::Shared;
+use crate::dispatch::is_link_scope;
+use crate::{Datagram, Error};
+
+/// A UDP stack. Sending waits until the node has joined and has room. A datagram's source address
+/// is always the node's own choice for its destination.
+#[derive(Debug)]
+pub struct Udp<'s, 'a, M>(&'s Shared<'a, M>);
+
+/// A bound port, which is given up when this is dropped.
+#[derive(Debug)]
+pub struct Socket<'s, 'a, M> {
+    shared: &'s Shared<'a, M>,
+    port: u16,
+}
+
+/// A socket that talks to one peer.
+#[derive(Debug)]
+pub struct Connected<'s, 'a, M>(Socket<'s, 'a, M>, SocketAddrV6);
+
+impl<'a, M> Shared<'a, M> {
+    /// The node as an `embedded-nal-async` stack.
+    pub const fn udp(&self) -> Udp<'_, 'a, M> {
+        Udp(self)
+    }
+}
+
+impl embedded_io_async::Error for Error {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::PortInUse => ErrorKind::AddrInUse,
+            Self::NotJoined | Self::NoRoute => ErrorKind::NotConnected,
+            Self::TableFull | Self::Busy => ErrorKind::OutOfMemory,
+            Self::TooLong | Self::Invalid => ErrorKind::InvalidInput,
+        }
+    }
+}
+
+fn ipv6(address: SocketAddr) -> Result<SocketAddrV6, Error> {
+    if let SocketAddr::V6(address) = address {
+        Ok(SocketAddrV6::new(*address.ip(), address.port(), 0, 0))
+    } else {
+        Err(Error::Invalid)
+    }
+}
+
+impl<'s, 'a, M> Udp<'s, 'a, M> {
+    /// Binds `local`, and gives the address that datagrams for `peer` will come from.
+    async fn bind(
+        &self,
+        local: SocketAddr,
+        peer: Ipv6Addr,
+    ) -> Result<(SocketAddr, Socket<'s, 'a, M>), Error> {
+        let wanted = *ipv6(local)?.ip();
+        let is_local = is_link_scope(peer) || wanted.is_unicast_link_local();
+        let own = self
+            .0
+            .until(|node, _| if is_local { Some(node.link_local()) } else { node.address() })
+            .await;
+        if !wanted.is_unspecified() && wanted != own {
+            return Err(Error::Invalid);
+        }
+        let socket = self.bind_multiple(local).await?;
+        Ok(((own, socket.port).into(), socket))
+    }
+}
+
+impl<'s, 'a, M> UdpStack for Udp<'s, 'a, M> {
+    type Error = Error;
+    type Connected = Connected<'s, 'a, M>;
+    type UniquelyBound = Socket<'s, 'a, M>;
+    type MultiplyBound = Socket<'s, 'a, M>;
+
+    async fn connect_from(
+        &self,
+        local: SocketAddr,
+        remote: SocketAddr,
+    ) -> Result<(SocketAddr, Self::Connected), Error> {
+        let remote = ipv6(remote)?;
+        self.bind(local, *remote.ip()).await.map(|(own, socket)| (own, Connected(socket, remote)))
+    }
+
+    async fn bind_single(
+        &self,
+        local: SocketAddr,
+    ) -> Result<(SocketAddr, Self::UniquelyBound), Error> {
+        self.bind(local, Ipv6Addr::UNSPECIFIED).await
+    }
+
+    async fn bind_multiple(&self, local: SocketAddr) -> Result<Self::MultiplyBound, Error> {
+        let port = ipv6(local)?.port();
+        let port = self.0.until(|node, _| Some(node.bind(port))).await?;
+        Ok(Socket { shared: self.0, port })
+    }
+}
+
+impl<M> Socket<'_, '_, M> {
+    async fn send_to(&self, remote: SocketAddrV6, data: &[u8]) -> Result<(), Error> {
+        let is_final =
+            |sent: &Result<(), Error>| !matches!(sent, Err(Error::Busy | Error::NotJoined));
+        self.shared
+            .until(|node, now| Some(node.send(now, self.port, remote, data)).filter(is_final))
+            .await
+    }
+
+    async fn receive(&self, buffer: &mut [u8]) -> Datagram {
+        self.shared.until(|node, _| node.poll_receive(self.port, buffer)).await
+    }
+}
+
+impl<M> UnconnectedUdp for Socket<'_, '_, M> {
+    type Error = Error;
+
+    async fn send(&mut self, _: SocketAddr, remote: SocketAddr, data: &[u8]) -> Result<(), Error> {
+        self.send_to(ipv6(remote)?, data).await
+    }
+
+    async fn receive_into(
+        &mut self,
+        buffer: &mut [u8],
+    ) -> Result<(usize, SocketAddr, SocketAddr), Error> {
+        let datagram = self.receive(buffer).await;
+        Ok((datagram.len + datagram.cut_off, (datagram.dst, self.port).into(), datagram.src.into()))
+    }
+}
+
+impl<M> ConnectedUdp for Connected<'_, '_, M> {
+    type Error = Error;
+
+    async fn send(&mut self, data: &[u8]) -> Result<(), Error> {
+        self.0.send_to(self.1, data).await
+    }
+
+    async fn receive_into(&mut self, buffer: &mut [u8]) -> Result<usize, Error> {
+        loop {
+            let datagram = self.0.receive(buffer).await;
+            if datagram.src == self.1 {
+                return Ok(datagram.len + datagram.cut_off);
+            }
+        }
+    }
+}
+
+impl<M> Drop for Socket<'_, '_, M> {
+    fn drop(&mut self) {
+        self.shared.with(|node, _| node.unbind(self.port));
+    }
+}
