@@ -94,7 +94,7 @@ pub(crate) fn remove<T>(slots: &mut [Option<T>], goes: impl Fn(&T) -> bool) -> b
 
 macro_rules! memory {
     ($($part:ident { $($name:ident: $entry:ty = $len:literal,)* })*) => {
-        /// The MAC's and the stack's tables for a router or end device, in about 8 KB. For a
+        /// The MAC's and the stack's tables for a router or end device, in under 10 KB. For a
         /// coordinator, replace `members`, `addresses` and `network.source_routes` with tables that
         /// have a place for every device.
         #[derive(Debug)]

@@ -43,6 +43,7 @@ impl Stack<'_> {
             let state = &mut self.link_key;
             (state.verified, state.due, state.next) = (state.offered.take(), None, 0);
             self.nwk.allow_unsecured_rejoin(true);
+            self.mark(storage::LINK_KEY);
             self.tell(Event::LinkKeyUpdated(self.nwk.extended_address()));
         }
         // Anyone can count under a shared key, so only our own key's counter is kept.
@@ -50,7 +51,6 @@ impl Stack<'_> {
         let is_fresh = !is_own || next > self.link_key.next;
         if is_own && is_fresh {
             self.link_key.next = next;
-            self.mark(storage::LINK_KEY);
         }
         is_fresh
     }

@@ -67,7 +67,7 @@ impl<'a> Stack<'a> {
             InvalidSetting::check(name, len as u64, 1..=u16::MAX.into())?;
         }
         let [counter, transaction, ..] = random.next_u32().to_le_bytes();
-        Ok(Self {
+        let mut stack = Self {
             config,
             nwk: Nwk::new(config.network, mac, core::mem::take(&mut tables.network), aes, random)?,
             tables,
@@ -82,7 +82,10 @@ impl<'a> Stack<'a> {
             report_at: None,
             key_switch: None,
             unsaved: 0,
-        })
+        };
+        stack.clear_tables();
+        stack.tables.outgoing.fill(None);
+        Ok(stack)
     }
 
     /// The network layer.
@@ -234,11 +237,16 @@ impl<'a> Stack<'a> {
 
     fn forget_network(&mut self) {
         (self.link_key, self.announce_at, self.key_switch) = (LinkKey::default(), None, None);
+        self.unsaved = storage::ALL;
+        self.clear_tables();
+    }
+
+    fn clear_tables(&mut self) {
+        self.tables.seen.fill(None);
         self.tables.addresses.fill(None);
         self.tables.groups.fill(None);
         self.tables.bindings.fill(None);
         self.tables.reports.fill(None);
         self.tables.members.fill(None);
-        self.unsaved = storage::ALL;
     }
 }

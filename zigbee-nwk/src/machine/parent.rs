@@ -16,6 +16,8 @@ use crate::{Error, Event, JoinKind};
 
 /// How long a child has to show that it has the network key.
 const PROBATION: Duration = Duration::from_secs(10);
+/// How many unknown devices may be rejoining without the network key at once.
+const MAX_STRANGERS: usize = 2;
 /// Polls and timeout requests both keep a child.
 const KEEP_ALIVE_METHODS: u8 = 3;
 
@@ -187,6 +189,19 @@ impl Nwk<'_> {
         }
     }
 
+    /// Anyone can send such a request at any time, so it must neither change what a neighbour is
+    /// nor crowd the others out.
+    fn may_rejoin_without_key(&self, device: ExtendedAddress, capabilities: Capabilities) -> bool {
+        let kind = Capabilities::FULL_FUNCTION | Capabilities::RX_ON_WHEN_IDLE;
+        match self.neighbours().find(|it| it.extended == device) {
+            Some(known) => {
+                known.relation != Relation::Parent
+                    && known.capabilities & kind == capabilities & kind
+            }
+            None => self.neighbours().filter(|it| !it.trusted).count() < MAX_STRANGERS,
+        }
+    }
+
     pub(super) fn heard_rejoin_request(
         &mut self,
         now: Instant,
@@ -195,6 +210,10 @@ impl Nwk<'_> {
         quality: u8,
     ) {
         let Some(device) = request.src_extended.filter(|_| self.is_routing()) else { return };
+        if !request.secured && !self.may_rejoin_without_key(device, capabilities) {
+            count::<()>(&mut self.stats.unauthentic);
+            return;
+        }
         if request.secured
             && let Some(known) =
                 self.device_mut(device).filter(|it| it.address != request.src).map(|it| it.address)

@@ -83,3 +83,31 @@ fn the_network_key_changes_and_those_who_missed_it_catch_up() {
         }
     }
 }
+
+#[test]
+fn unsecured_rejoins_in_any_name_get_no_key_and_harm_no_neighbour() {
+    let mut rig = Rig::line(3, |_, _| {}).joined();
+    rig.with(0, |stack, now| stack.permit_joining(now, 0)).unwrap();
+    rig.run(2);
+    let network = *rig.node(1).stack().nwk().network().unwrap();
+    let (pan, to) = (network.pan.0.to_le_bytes(), network.address.0.to_le_bytes());
+    rig.log.frames.clear();
+    for node in (0..40_u8).filter(|&node| node != 1) {
+        let (from, name) = ([node, 0x77], eui(node.into()).0.to_le_bytes());
+        let mac = [&[0x41, 0x88, node][..], &pan, &to, &from].concat();
+        let mut frame =
+            [&mac[..], &[0x09, 0x10], &to, &from, &[1, node], &name, &[6, 0x8c]].concat();
+        rig.simulator.with_machine(1, |device, now| {
+            device.handle_input(
+                now,
+                Outcome::Received(&mut frame, Reception::new(now, Channel(15), -60, 255)),
+            );
+        });
+    }
+    assert_eq!(rig.node(1).stack().nwk().neighbours().filter(|it| it.is_router()).count(), 2);
+    assert!(rig.toggles(0, 2));
+    assert!(rig.log.events.contains(&(0, Event::Refused(eui(3)))));
+    let is_unsecured_data =
+        |frame: &[u8]| matches!(frame.get(9..11), Some([0x08, flags]) if flags & 2 == 0);
+    assert!(!rig.log.frames.iter().any(|(_, frame)| is_unsecured_data(frame)));
+}
