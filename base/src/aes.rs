@@ -15,6 +15,8 @@ use cipher::{
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Key([u8; 16]);
 
+crate::format_as_debug!(Key);
+
 impl Key {
     /// The key made of these bytes.
     pub const fn new(bytes: [u8; 16]) -> Self {
@@ -35,6 +37,7 @@ impl fmt::Debug for Key {
 
 /// Why CCM* failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum CcmError {
     /// The tag is not 0, 4, 8 or 16 bytes long, or the message is over 65,535.
@@ -178,6 +181,9 @@ pub struct SoftwareAes {
     /// The last key with its schedule, since expanding one costs as much as a block.
     expanded: Option<(Key, ::aes::Aes128Enc)>,
 }
+
+#[cfg(feature = "aes-0_9")]
+crate::format_as_debug!(SoftwareAes);
 
 #[cfg(feature = "aes-0_9")]
 impl SoftwareAes {

@@ -17,6 +17,7 @@
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod aes;
+mod diagnostics;
 mod list;
 mod packet;
 mod pool;

@@ -23,6 +23,8 @@ pub trait Item<'a>: Copy {
 #[derive(Clone, Copy)]
 pub struct List<'a, T>(Source<'a, T>);
 
+crate::format_as_debug!(['a, T] List<'a, T>);
+
 #[derive(Clone, Copy)]
 enum Source<'a, T> {
     Wire(&'a [u8]),
@@ -85,6 +87,8 @@ impl<'a, T: Item<'a>> List<'a, T> {
 /// The entries of a [`List`].
 #[derive(Clone)]
 pub struct Items<'a, T>(Source<'a, T>);
+
+crate::format_as_debug!(['a, T] Items<'a, T>);
 
 impl<'a, T: Item<'a>> Iterator for Items<'a, T> {
     type Item = T;

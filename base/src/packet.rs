@@ -6,6 +6,7 @@ use crate::BufferFull;
 
 /// A packet inside a larger buffer. It dereferences to the packet's bytes.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PacketBuf<'a> {
     buffer: &'a mut [u8],
     start: usize,

@@ -7,6 +7,7 @@ use crate::packet::move_bytes;
 
 /// The pool has no free slot, or too few free bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PoolFull;
 
 impl fmt::Display for PoolFull {
@@ -19,11 +20,13 @@ impl core::error::Error for PoolFull {}
 
 /// The right to one packet's bytes in a [`Pool`]. Give it back with [`Pool::free`].
 #[derive(Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[must_use = "a packet that is not freed stays in the pool"]
 pub struct Packet(u16);
 
 /// Storage for the place of one packet.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PacketSlot {
     start: u32,
     len: u16,
@@ -44,6 +47,7 @@ impl PacketSlot {
 /// The same bytes serve many short packets or a few long ones. Packets are moved together when
 /// the gaps between them are needed, so an allocation fails only if too few bytes are free.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Pool<'a> {
     memory: &'a mut [u8],
     slots: &'a mut [PacketSlot],

@@ -32,6 +32,7 @@ pub trait Random {
 ///
 /// Its output is predictable, so never draw a key from it.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct SeededRandom(u64);
 
 impl SeededRandom {
@@ -58,6 +59,7 @@ impl Random for SeededRandom {
 /// Makes a `rand_core` 0.10 generator a [`Random`].
 #[cfg(feature = "rand_core-0_10")]
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RandCore<R>(pub R);
 
 #[cfg(feature = "rand_core-0_10")]

@@ -4,6 +4,7 @@ use core::fmt;
 
 /// The input ended in the middle of a field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Truncated;
 
 impl fmt::Display for Truncated {
@@ -16,6 +17,7 @@ impl core::error::Error for Truncated {}
 
 /// Takes fields off the front of a slice. A step that fails takes nothing.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Reader<'a> {
     rest: &'a [u8],
 }

@@ -26,10 +26,12 @@ pub const OVERHEAD: usize = 9;
 /// Whose state a record holds. The high four bits name the crate: 0 for 802.15.4, 1 for TSCH, 2
 /// for IPv6, 3 for CoAP, 4 for MQTT-SN and 5 for Zigbee. From `0x80` up is left to applications.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Kind(pub u8);
 
 /// A stored record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Record<'a> {
     /// Whose state this is.
@@ -42,6 +44,7 @@ pub struct Record<'a> {
 
 /// Why stored bytes cannot be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The bytes do not start as a record does.

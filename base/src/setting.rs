@@ -5,6 +5,7 @@ use core::ops::RangeInclusive;
 
 /// A setting lies outside its range.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct InvalidSetting {
     /// The setting's name in its `Config`, with the unit where it has one.

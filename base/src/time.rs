@@ -5,10 +5,12 @@ use core::ops::{Add, AddAssign, Div, Mul, Sub};
 
 /// A moment, counted from an origin that the caller chooses. Arithmetic saturates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Instant(u64);
 
 /// A span of time. Arithmetic saturates, so [`Duration::MAX`] can stand for "for ever".
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Duration(u64);
 
 impl Instant {

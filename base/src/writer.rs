@@ -4,6 +4,7 @@ use core::fmt;
 
 /// The output buffer is too short.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct BufferFull;
 
 impl fmt::Display for BufferFull {
@@ -16,6 +17,7 @@ impl core::error::Error for BufferFull {}
 
 /// Appends fields to a slice. A step that fails writes nothing.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Writer<'a> {
     buffer: &'a mut [u8],
     len: usize,

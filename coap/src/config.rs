@@ -6,6 +6,7 @@ use crate::wire::BlockSize;
 
 /// An endpoint's settings. The defaults are those of RFC 7252 section 4.8.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The first wait for an acknowledgement is from one to one and a half times this. 2 s.

@@ -18,6 +18,7 @@ use crate::{Config, Counters, Exchange, Table, Transmit};
 /// After any call that takes `&mut self`, send what [`Self::poll_transmit`] gives until it gives
 /// nothing, then sleep until [`Self::poll_timeout`].
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Endpoint<'a, S = (), C = (), P = ()> {
     pub(crate) server: S,
     pub(crate) client: C,

@@ -69,6 +69,7 @@ pub mod resource {
 
 /// From one to four IDs, each under 65,535.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Path {
     ids: [u16; 4],
     len: u8,

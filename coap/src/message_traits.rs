@@ -10,6 +10,7 @@ use crate::server;
 use crate::wire::{Code, Message, OptionNumber, Options};
 
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct AnyOption<'a>((OptionNumber, &'a [u8]));
 
 impl MessageOption for AnyOption<'_> {
@@ -23,6 +24,7 @@ impl MessageOption for AnyOption<'_> {
 }
 
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct AnyOptions<'a>(Options<'a>);
 
 impl<'a> Iterator for AnyOptions<'a> {

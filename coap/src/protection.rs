@@ -2,6 +2,7 @@
 
 /// Ties a response to the protected request that it answers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Binding {
     /// The security context's index plus one, or 0 for a message in the clear.
     pub(crate) context: u8,

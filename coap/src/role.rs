@@ -12,6 +12,7 @@ use crate::wire::Message;
 
 /// A message that is no duplicate, decrypted if it was protected.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Incoming<'d> {
     pub(crate) peer: SocketAddr,
     pub(crate) message: Message<'d>,
@@ -21,6 +22,7 @@ pub struct Incoming<'d> {
 
 /// How a message of ours ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Fate {
     Acknowledged,
     Reset,
@@ -29,6 +31,7 @@ pub enum Fate {
 
 /// A response or request that nobody here wants.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Unwanted;
 
 pub trait Role {

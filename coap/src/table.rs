@@ -15,6 +15,8 @@ pub struct Storage<T, const COUNT: usize, const BYTES: usize> {
     bytes: [[u8; BYTES]; COUNT],
 }
 
+motenet_base::format_as_debug!([T, const COUNT: usize, const BYTES: usize] Storage<T, COUNT, BYTES>);
+
 impl<T: Slot, const COUNT: usize, const BYTES: usize> Storage<T, COUNT, BYTES> {
     /// Empty slots.
     pub const fn new() -> Self {
@@ -41,6 +43,8 @@ pub struct Table<'a, T> {
     bytes: &'a mut [u8],
     stride: usize,
 }
+
+motenet_base::format_as_debug!(['a, T] Table<'a, T>);
 
 impl<'a, T: Slot> Table<'a, T> {
     /// Empties `slots`, and shares `bytes` out evenly among them. At most 65,535 slots are used.

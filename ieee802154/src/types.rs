@@ -4,6 +4,7 @@ use core::fmt;
 
 /// A personal area network's identifier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PanId(pub u16);
 
 impl PanId {
@@ -13,6 +14,7 @@ impl PanId {
 
 /// A 16-bit address, which holds within one PAN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ShortAddress(pub u16);
 
 impl ShortAddress {
@@ -24,10 +26,12 @@ impl ShortAddress {
 
 /// An EUI-64 as a number: `0x0012_4b00_0000_0001` is `00:12:4b:00:00:00:00:01`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ExtendedAddress(pub u64);
 
 /// A device's address in either form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Address {
     /// 16 bits.
     Short(ShortAddress),
@@ -54,10 +58,12 @@ impl From<ExtendedAddress> for Address {
 
 /// A channel number within the radio's channel page: 11 to 26 at 2.4 GHz.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Channel(pub u16);
 
 /// TSCH's absolute slot number: 40 bits that count slots from the network's start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Asn(u64);
 
 impl Asn {

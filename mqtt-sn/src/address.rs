@@ -61,6 +61,7 @@ impl Address for SocketAddrV6 {
 
 /// Who gets a datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Destination<A> {
     /// One node.
     Unicast(A),
@@ -70,6 +71,7 @@ pub enum Destination<A> {
 
 /// A datagram that lies at the start of the caller's buffer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transmit<A> {
     /// Who gets it.

@@ -11,6 +11,7 @@ const DEFAULT_PREFIX: Ipv6Addr = Ipv6Addr::new(0xfd00, 0, 0, 0, 0, 0, 0, 0);
 
 /// What part a node plays.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Role {
     /// It starts the mesh, and joins it to an uplink. This needs the `root` feature.
@@ -28,6 +29,7 @@ pub enum Role {
 
 /// A [`Node`](crate::Node)'s settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// What part it plays. This overrides the roles in `rpl` and `router`.

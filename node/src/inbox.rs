@@ -14,6 +14,8 @@ pub(crate) enum Taker {
 #[derive(Debug, Default)]
 pub struct InboxSlot(Option<(Taker, Packet)>);
 
+motenet_base::format_as_debug!(InboxSlot);
+
 impl InboxSlot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);

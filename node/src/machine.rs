@@ -24,6 +24,7 @@ use crate::{Cause, Config, DISCOVERY, Error, FRAGMENTS, Role, Tables};
 ///
 /// After any call that takes the time, run it as a [`Machine`] again before sleeping.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Node<'a, M> {
     mac: M,
     pub(crate) stack: Stack<'a>,
@@ -251,6 +252,7 @@ fn codec<'n>(network: &'n Network<'_>, rpl: Option<&Rpl<'_>>) -> Codec<'n> {
 
 impl Stack<'_> {
     pub(crate) fn count(&mut self, cause: Cause) {
+        let cause = motenet_base::traced!("dropped", cause);
         if let Some(count) = self.drops.get_mut(cause as usize) {
             *count = count.wrapping_add(1);
         }

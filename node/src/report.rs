@@ -7,6 +7,7 @@ use motenet_sixlowpan::ip::Problem;
 
 /// A change. Several of one kind merge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// The node is in a network, and can send from this address.
@@ -19,6 +20,7 @@ pub enum Event {
 
 /// Why a node turns the application away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The queue or the pool is full. [`Event::Writable`] follows.
@@ -58,6 +60,7 @@ macro_rules! causes {
         /// Why a packet or fragment was dropped.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
         pub enum Cause {
             $($(#[$doc])* $cause,)*
         }

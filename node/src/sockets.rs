@@ -19,6 +19,7 @@ const POOL_RESERVE: usize = 192;
 
 /// Storage for one bound port.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PortSlot(u16);
 
 impl PortSlot {
@@ -28,6 +29,7 @@ impl PortSlot {
 
 /// Storage for one multicast group.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct GroupSlot(Option<Ipv6Addr>);
 
 impl GroupSlot {
@@ -37,6 +39,7 @@ impl GroupSlot {
 
 /// A received UDP datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Datagram {
     /// Its sender.

@@ -9,6 +9,7 @@ use crate::{GroupSlot, InboxSlot, PortSlot};
 
 /// A node's tables. Start from `default()`, in which all are empty, or from a [`Memory`].
 #[derive(Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Tables<'a> {
     /// The bytes of every packet, whether queued, under reassembly or unread.
@@ -53,6 +54,8 @@ pub struct Memory<const ROUTES: usize = 8, const POOL: usize = 5632> {
     routes: [RouteSlot; ROUTES],
     registrations: [nd::Slot; 8],
 }
+
+motenet_base::format_as_debug!([const ROUTES: usize, const POOL: usize] Memory<ROUTES, POOL>);
 
 impl<const ROUTES: usize, const POOL: usize> Memory<ROUTES, POOL> {
     /// Unused memory.

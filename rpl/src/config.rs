@@ -7,6 +7,7 @@ use crate::wire::{DodagConfig, PrefixInfo};
 
 /// What part a node plays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Role {
     /// It joins a DODAG, and forwards for nobody.
@@ -19,6 +20,7 @@ pub enum Role {
 
 /// What the DIOs of a DODAG sum up in a metric container.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum PathMetric {
     /// Expected transmissions, times 128.
@@ -30,6 +32,7 @@ pub enum PathMetric {
 /// The settings of an [`Rpl`](crate::Rpl). The defaults suit links on which a hop takes
 /// milliseconds; [`Config::slow_links`] suits TSCH.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// What part the node plays. Default: router.

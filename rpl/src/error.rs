@@ -6,6 +6,7 @@ use motenet_base::{BufferFull, Truncated};
 
 /// Why a message cannot be read, written or used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The message, or an option in it, ends in the middle of a field.

@@ -6,6 +6,7 @@ const WINDOW: u8 = 16;
 
 /// A counter that runs once from 128 to 255, and then round and round from 0 to 127.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Lollipop(pub u8);
 
 impl Lollipop {

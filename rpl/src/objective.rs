@@ -29,6 +29,7 @@ const LAST_RESORT: u32 = 1 << 20;
 
 /// A neighbour that could be the parent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Candidate {
     /// Its link-local address.
@@ -83,6 +84,7 @@ pub trait Objective: Sync {
 
 /// Objective Function Zero (RFC 6552), with the step of `3 × ETX − 2` from RFC 8180.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Of0;
 
 impl Objective for Of0 {
@@ -108,6 +110,7 @@ impl Objective for Of0 {
 
 /// The Minimum Rank with Hysteresis Objective Function (RFC 6719).
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Mrhof;
 
 impl Mrhof {

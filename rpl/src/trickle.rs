@@ -4,6 +4,7 @@ use motenet_base::{Duration, Instant, Random};
 
 /// Says when to repeat an announcement: often after a change, and ever more rarely without one.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Trickle {
     shortest: Duration,
     interval: Duration,

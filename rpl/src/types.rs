@@ -5,6 +5,7 @@ use core::net::Ipv6Addr;
 
 /// How far a node is from its root. It grows with every hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Rank(pub u16);
 
 impl Rank {
@@ -20,6 +21,7 @@ impl Rank {
 
 /// A DODAG's mode of operation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Mode(pub u8);
 
 impl Mode {
@@ -40,6 +42,7 @@ impl Mode {
 
 /// The first bits of an address, or all of them. Shorter prefixes sort first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Prefix {
     bits: u8,
     octets: [u8; 16],

@@ -6,6 +6,7 @@ use motenet_base::InvalidSetting;
 
 /// A prefix that is known by its number.
 #[derive(Clone, Copy, Debug, Default, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Context {
     pub(crate) high: u64,
     pub(crate) low: u64,

@@ -29,6 +29,8 @@ struct Partial {
 #[derive(Debug, Default)]
 pub struct Slot(Option<Partial>);
 
+motenet_base::format_as_debug!(Slot);
+
 impl Slot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);
@@ -70,6 +72,7 @@ impl Piece {
 /// A packet is given up after 60 s, or when its pieces overlap. When the slots are full, the one
 /// that gives way is chosen as in the [`Reassembler`](crate::Reassembler).
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Defragmenter<'a> {
     slots: &'a mut [Slot],
     /// The last packet to be completed. A repeat of one of its pieces must not open another.

@@ -7,6 +7,7 @@ use crate::{Codec, Error, Headers, Link};
 
 /// How far one packet has been sent. The packet itself stays with the caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Fragmenter {
     tag: u16,
     /// Uncompressed bytes sent so far.

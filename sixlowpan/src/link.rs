@@ -9,6 +9,7 @@ const UNIVERSAL_LOCAL_BIT: u64 = 0x02 << 56;
 
 /// A neighbour's address on the link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum LinkAddress {
     /// 16 bits.
     Short(u16),
@@ -53,6 +54,7 @@ impl LinkAddress {
 
 /// The link addresses of one frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Link {
     /// The sender, if the frame names it.
     pub src: Option<LinkAddress>,

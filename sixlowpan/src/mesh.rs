@@ -10,6 +10,7 @@ const MEMORY: Duration = Duration::from_secs(5);
 
 /// Storage for one destination and its next hop.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RouteSlot(Option<(LinkAddress, LinkAddress)>);
 
 impl RouteSlot {
@@ -19,6 +20,7 @@ impl RouteSlot {
 
 /// Storage for one flooded frame that has been seen.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct FloodSlot(Option<(Instant, LinkAddress, u8)>);
 
 impl FloodSlot {
@@ -28,6 +30,7 @@ impl FloodSlot {
 
 /// What to do with a received frame. With neither field set, it has been seen before.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Verdict<'p> {
     /// It is for this node, perhaps among others.
@@ -38,6 +41,7 @@ pub struct Verdict<'p> {
 
 /// Adds mesh headers to frames, and passes other nodes' frames on.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Forwarder<'a> {
     own: LinkAddress,
     routes: &'a mut [RouteSlot],

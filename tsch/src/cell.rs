@@ -21,6 +21,8 @@ bitflags::bitflags! {
     }
 }
 
+motenet_base::format_as_debug!(Options);
+
 impl Options {
     /// The options of the same cell at its other end.
     pub const fn mirrored(self) -> Self {
@@ -31,6 +33,7 @@ impl Options {
 
 /// Whose frames a cell carries. A cell that receives takes frames from anyone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Peer(u64);
 
 impl Peer {
@@ -65,6 +68,7 @@ impl From<Address> for Peer {
 
 /// A slot of a slotframe, with a channel offset and a use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Cell {
     /// The slotframe's handle.

@@ -25,6 +25,7 @@ use crate::{Cell, Options};
 
 /// Which links a slot goes to first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Algorithm {
     /// Those with the most packets left in their subtree. Links are matched first, and then given
@@ -37,6 +38,7 @@ pub enum Algorithm {
 
 /// What a plan may use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// How to plan.
@@ -58,6 +60,7 @@ impl Config {
 
 /// A node of the tree, with the planner's working space.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Node {
     parent: Option<usize>,
     load: u16,
@@ -84,6 +87,7 @@ impl Node {
 
 /// One frame's place in a plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Link {
     /// The slot, from 0.
@@ -114,6 +118,7 @@ impl Link {
 
 /// Why there is no whole plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The parents from this node on run in a circle, or out of the table.

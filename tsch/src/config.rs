@@ -8,6 +8,7 @@ use crate::{Hopping, Timing};
 
 /// When a node sends an enhanced beacon, in the cells that allow one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Beacons {
     /// In every cell of its own. In shared cells at random, so that the node and the neighbours that
@@ -24,6 +25,7 @@ pub enum Beacons {
 
 /// A [`Tsch`](crate::Tsch)'s settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The radio's. Default 2.4 GHz.

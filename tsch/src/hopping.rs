@@ -11,6 +11,7 @@ const MAX_LEN: usize = 16;
 /// A hopping sequence. A cell visits all of it only if its length and the slotframe's have no
 /// common factor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Hopping {
     channels: [u8; MAX_LEN],
     len: u8,

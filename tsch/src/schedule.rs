@@ -9,6 +9,7 @@ use crate::clock::{after, offset};
 
 /// Why a schedule does not take a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ScheduleError {
     /// The table of cells, or that of slotframes, has no room.
@@ -22,6 +23,7 @@ pub enum ScheduleError {
 /// What a node does in each slot. Where cells meet in a slot, one with a frame to send beats one that
 /// receives, and then the lowest slotframe handle wins.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Schedule<'a> {
     /// Handles and lengths. A length of 0 marks a free place.
     slotframes: [(u8, u16); Schedule::MAX_SLOTFRAMES],

@@ -34,6 +34,8 @@ pub struct Security<'a> {
     requested: u64,
 }
 
+motenet_base::format_as_debug!(Security<'_>);
+
 impl<'a> Security<'a> {
     /// A root's record. In version 1 its body is the first slot not yet reserved, in 8 bytes.
     pub const ASN_RECORD: Kind = Kind(0x10);

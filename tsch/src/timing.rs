@@ -9,6 +9,7 @@ const ACK_LEN: usize = 31;
 
 /// What happens when within a slot. Offsets are to a frame's start-of-frame delimiter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Timing(pub TimeslotTiming);
 
 impl Timing {

@@ -8,6 +8,7 @@ use crate::wire::{Message, OptionNumber};
 
 /// Names a request for as long as it is under way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RequestId {
     pub(super) index: u16,
     pub(super) serial: u32,
@@ -15,6 +16,7 @@ pub struct RequestId {
 
 /// A response, or one block of it. It dereferences to its [`Message`].
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Response<'a> {
     pub(super) request: RequestId,
     pub(super) peer: SocketAddr,
@@ -62,6 +64,7 @@ impl Response<'_> {
 
 /// What happens to a request, other than a [`Response`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// A streamed body's next block is due. See [`Endpoint::supply_body`](crate::Endpoint::supply_body).
@@ -81,6 +84,7 @@ pub enum Event {
 
 /// Why a request ended early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Failure {
     /// No retransmission was acknowledged.
@@ -103,6 +107,7 @@ pub enum Failure {
 
 /// Why the client turned a call away.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// Every slot has a request under way.

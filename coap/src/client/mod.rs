@@ -32,6 +32,7 @@ const ADDED_LEN: usize = 40;
 
 /// An endpoint's client, from [`Endpoint::with_client`].
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Client<'a> {
     table: Table<'a, Pending>,
     serial: u32,
@@ -110,7 +111,7 @@ impl<S, P: Protection> Endpoint<'_, S, Client<'_>, P> {
                 _ => return None,
             };
             pending.state = state;
-            Some(event)
+            Some(motenet_base::traced!("coap", event))
         })
     }
 }

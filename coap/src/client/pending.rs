@@ -37,6 +37,8 @@ pub struct Pending {
     pub(super) challenges: u8,
 }
 
+motenet_base::format_as_debug!(Pending);
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum State {
     Free,

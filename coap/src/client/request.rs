@@ -15,6 +15,7 @@ pub(super) enum Body<'a> {
 
 /// A request to make. It is confirmable unless it goes to a multicast group.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Request<'a> {
     pub(super) method: Code,
     pub(super) peer: SocketAddr,

@@ -24,6 +24,8 @@ pub struct Exchange {
     pub(super) state: State,
 }
 
+motenet_base::format_as_debug!(Exchange);
+
 #[derive(Clone, Copy, Debug)]
 pub(super) enum State {
     Free,

@@ -20,6 +20,7 @@ pub(crate) const HEAD_ROOM: usize = 64;
 
 /// A datagram to send, which lies at the start of the caller's buffer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transmit {
     /// Where it goes.
@@ -30,6 +31,7 @@ pub struct Transmit {
 
 /// What has happened to an endpoint. Each count wraps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Counters {
     /// Datagrams that were no CoAP message.
@@ -78,6 +80,8 @@ pub struct Messenger<'a, P: ?Sized> {
     reusable_at: [Instant; 4],
     pub(crate) protection: P,
 }
+
+motenet_base::format_as_debug!(['a, P: ?Sized] Messenger<'a, P>);
 
 /// The message layer as the request layer sees it, whatever protects it.
 pub(crate) type Messages<'a, 'p> = Messenger<'a, dyn Protection + 'p>;

@@ -22,6 +22,8 @@ pub struct Parameters<'a> {
     id_context: Option<&'a [u8]>,
 }
 
+motenet_base::format_as_debug!(Parameters<'_>);
+
 impl<'a> Parameters<'a> {
     /// A secret of at least 16 bytes, and two different IDs of at most 7.
     pub const fn new(master_secret: &'a [u8], sender_id: &'a [u8], recipient_id: &'a [u8]) -> Self {
@@ -91,6 +93,8 @@ pub struct Context {
     /// Unknown after a reboot, until the peer has echoed.
     pub(super) window: Option<ReplayWindow>,
 }
+
+motenet_base::format_as_debug!(Context);
 
 impl Context {
     /// Derives the keys, for AES-CCM-16-64-128 with HKDF SHA-256.

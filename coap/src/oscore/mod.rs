@@ -62,6 +62,8 @@ pub struct Oscore<'a, A> {
     sequence: Sequence,
 }
 
+motenet_base::format_as_debug!(['a, A] Oscore<'a, A>);
+
 /// Why a protected request goes no further.
 enum Refusal {
     /// It gets this error, in the clear.

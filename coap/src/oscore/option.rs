@@ -7,6 +7,7 @@ const HAS_ID_CONTEXT: u8 = 16;
 
 /// The fields of the option. An absent Partial IV is empty.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct OscoreOption<'a> {
     /// The sender's sequence number, in at most five bytes.

@@ -42,6 +42,8 @@ pub struct Entry {
     pub(super) ends: [usize; 4],
 }
 
+motenet_base::format_as_debug!(Entry);
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum State {
     Free,
@@ -74,6 +76,7 @@ impl Slot for Entry {
 
 /// A whole response. It dereferences to its [`Message`], whose own Max-Age is out of date.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Reply<'a> {
     message: Message<'a>,
     server: SocketAddr,
@@ -109,6 +112,7 @@ impl Reply<'_> {
 /// The answers to a multicast request, as many as the entry holds. One with a Block2 option that
 /// says "more" has only the start of its body.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Answers<'a> {
     records: Reader<'a>,
     whole: bool,
@@ -134,6 +138,7 @@ impl<'a> Iterator for Answers<'a> {
 
 /// How a request through the proxy went.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Outcome<'a> {
     /// The server's response, fetched or from the cache.

@@ -25,6 +25,7 @@ use crate::{Endpoint, Table, Transmit};
 
 /// One of a proxy's two sockets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Side {
     /// Where its clients are.
     Downstream,
@@ -34,6 +35,7 @@ pub enum Side {
 
 /// A front end's hold on a request. Give it back with [`Proxy::close`].
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[must_use]
 pub struct Ticket {
     index: usize,
@@ -42,6 +44,7 @@ pub struct Ticket {
 
 /// A proxy.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Proxy<'a> {
     downstream: Endpoint<'a, Server<'a, Cache<'a>>>,
     upstream: Endpoint<'a, (), Client<'a>>,

@@ -8,6 +8,7 @@ use crate::wire::{Code, Header, Kind, Message, MessageWriter, OptionNumber, PORT
 
 /// The addresses that start with some bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Prefix {
     address: IpAddr,
     len: u8,
@@ -32,6 +33,7 @@ impl Prefix {
 
 /// Puts a server's resources under a path of the proxy's own.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Mount<'a> {
     path: &'a str,
     server: SocketAddr,
@@ -46,6 +48,7 @@ impl<'a> Mount<'a> {
 
 /// Whom a proxy may reach. By default, nobody.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Policy<'a> {
     /// Every server and multicast group must lie in one of these.

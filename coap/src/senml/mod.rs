@@ -26,6 +26,7 @@ pub use self::number::Number;
 
 /// What was measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Value<'a> {
     /// A number.
@@ -40,6 +41,7 @@ pub enum Value<'a> {
 
 /// One measurement. Its whole name is `base_name` followed by `name`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Record<'a> {
     /// The start of the name, which is written only when it differs from the record before.
@@ -93,6 +95,7 @@ impl<'a> Record<'a> {
 
 /// Why a list cannot be read any further.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// It is not an array of maps in its format, or it ends early.

@@ -4,6 +4,7 @@ use super::Error;
 
 /// `mantissa` × 10^`exponent`. Equal numbers compare equal, however they were made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Number {
     mantissa: i64,
     exponent: i16,

@@ -51,6 +51,7 @@ pub trait Handler {
 
 /// An endpoint's server, from [`Endpoint::with_server`].
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Server<'a, H> {
     pub(crate) handler: H,
     pub(crate) tables: Tables<'a>,

@@ -37,6 +37,8 @@ pub struct Observer {
     verified: bool,
 }
 
+motenet_base::format_as_debug!(Observer);
+
 #[derive(Clone, Copy, Debug)]
 enum State {
     Free,

@@ -11,6 +11,7 @@ use crate::wire::{Block, Code, Message, OptionNumber, Tag};
 
 /// A request. It dereferences to its [`Message`], which has the method, options and payload.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Request<'a> {
     pub(super) incoming: &'a Incoming<'a>,
     pub(super) now: Instant,

@@ -12,6 +12,7 @@ type CurrentTag<S> = fn(&S, &Request<'_>) -> Option<Tag>;
 
 /// A path, and what its methods do. A method that is not given gets 4.05.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Resource<S> {
     path: &'static str,
     attributes: &'static str,
@@ -144,6 +145,7 @@ impl<S> Resource<S> {
 
 /// The application's state, and the resources that serve it.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Resources<'a, S> {
     state: S,
     list: &'a [Resource<S>],

@@ -10,6 +10,7 @@ use crate::wire::{Code, ContentFormat, MessageWriter, OptionNumber, Tag};
 /// order. Only the block that the client asked for is kept, so no body need fit in memory. Options
 /// that do not fit make the response a 5.00.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Response<'a> {
     pub(crate) writer: MessageWriter<'a>,
     pub(super) code: Code,

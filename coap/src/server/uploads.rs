@@ -11,6 +11,7 @@ use crate::wire::{Code, OptionNumber};
 
 /// How far a request body has come. It holds none of the body.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Upload {
     /// A digest of the resource's name.
     resource: u32,

@@ -2,6 +2,7 @@
 
 /// A power of two from 16 to 1,024 bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct BlockSize(u8);
 
 impl BlockSize {
@@ -33,6 +34,7 @@ impl BlockSize {
 
 /// Which part of a body a message holds or asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Block(u32);
 
 impl Block {

@@ -4,6 +4,7 @@ use core::fmt;
 
 /// A method or a response code: a class of three bits, and a detail of five.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Code(pub u8);
 
 macro_rules! codes {

@@ -4,6 +4,7 @@ use super::text::{cut, pieces};
 
 /// What a body holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ContentFormat(pub u16);
 
 macro_rules! formats {

@@ -5,6 +5,7 @@ use super::copy;
 
 /// A message's type (RFC 7252 section 3).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Kind {
     /// Sent again until it is acknowledged or reset.
     Confirmable = 0,
@@ -30,6 +31,7 @@ impl Kind {
 
 /// Up to eight opaque bytes: a token or an entity tag.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Tag {
     len: u8,
     bytes: [u8; 8],
@@ -64,6 +66,7 @@ impl From<u32> for Tag {
 
 /// The start of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Header {
     /// The message's type.

@@ -14,10 +14,12 @@ use core::fmt;
 
 /// The text stops being link format at this offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Error(pub usize);
 
 /// A target with its attributes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Link<'a> {
     target: &'a [u8],
     attributes: &'a [u8],
@@ -86,6 +88,7 @@ fn take_until<'a>(rest: &mut &'a [u8], separator: u8) -> Option<&'a [u8]> {
 
 /// The links of a document.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Links<'a>(&'a [u8]);
 
 impl<'a> Links<'a> {

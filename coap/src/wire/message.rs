@@ -11,6 +11,7 @@ pub(super) const PAYLOAD_MARKER: u8 = 0xff;
 
 /// Why bytes are no CoAP message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The message ends inside its header or token.
@@ -33,6 +34,7 @@ pub enum Error {
 
 /// A checked message, which borrows its bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Message<'a> {
     fixed: [u8; 4],
     token: &'a [u8],

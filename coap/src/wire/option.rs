@@ -4,10 +4,12 @@ use super::Error;
 
 /// Which option this is. Its low bits say how to treat it when it is unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct OptionNumber(pub u16);
 
 /// How an option's value is read (RFC 7252 section 3.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum OptionFormat {
     /// No bytes.
@@ -114,6 +116,7 @@ impl OptionNumber {
 
 /// A message's options with their values, in the order of their numbers.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Options<'a> {
     pub(super) rest: &'a [u8],
     pub(super) number: u16,

@@ -10,6 +10,7 @@ use super::{Message, MessageWriter, OptionNumber, PORT};
 
 /// Why text is no `coap` URI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum UriError {
     /// It does not start with `coap://`.
@@ -28,6 +29,7 @@ pub enum UriError {
 
 /// Whom a URI names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Host<'a> {
     /// An address, with what followed its `%25` or `%`, if anything.
     Address(IpAddr, Option<&'a str>),
@@ -37,6 +39,7 @@ pub enum Host<'a> {
 
 /// A checked `coap` URI, or the path and query of one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Uri<'a> {
     host: Option<Host<'a>>,
     port: u16,
@@ -206,6 +209,7 @@ fn is_plain(byte: u8) -> bool {
 /// Shows the URI that a message's options spell. Every byte that could be markup or a control
 /// character is percent-encoded.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RequestUri<'a> {
     message: Message<'a>,
     destination: Option<SocketAddr>,

@@ -14,6 +14,7 @@ use super::{Code, Header, OptionNumber, Options};
 /// Options may be added in any order, though rising order is fastest. Those of one number stay
 /// in the order in which they came.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct MessageWriter<'a> {
     buffer: &'a mut [u8],
     len: usize,

@@ -9,6 +9,7 @@ use crate::wire::KeyId;
 
 /// Storage for one key.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct KeySlot(Option<(KeyId, Option<ExtendedAddress>, Key)>);
 
 impl KeySlot {
@@ -18,6 +19,7 @@ impl KeySlot {
 
 /// Keys by the identifiers that frames name them with.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Keys<'a>(&'a mut [KeySlot]);
 
 impl<'a> Keys<'a> {

@@ -6,6 +6,7 @@ use crate::Address;
 
 /// How the link to one neighbour has done since it entered the table. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct LinkStats {
     /// Times that a frame for it went on the air.
@@ -20,6 +21,7 @@ pub struct LinkStats {
 
 /// Storage for one neighbour.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct NeighbourSlot {
     address: Option<Address>,
     /// In 1,024ths of a second, roughly. It wraps after 50 days.
@@ -42,6 +44,7 @@ impl NeighbourSlot {
 /// Recognises repeated frames and keeps link statistics. When it is full, the neighbour that has
 /// been quiet longest gives way.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Neighbours<'a> {
     slots: &'a mut [NeighbourSlot],
     memory: u32,

@@ -7,6 +7,7 @@ use crate::wire::Frame;
 
 /// A frame in a [`Queue`].
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Queued {
     /// What was asked.
@@ -24,6 +25,7 @@ pub struct Queued {
 
 /// Storage for the state of one frame.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct QueueSlot(Option<Queued>);
 
 impl QueueSlot {
@@ -34,6 +36,7 @@ impl QueueSlot {
 /// Frames in the clear, each under an index that holds until it is finished. A finished frame
 /// keeps its slot until it has been reported, so no report is ever lost.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Queue<'a> {
     slots: &'a mut [QueueSlot],
     memory: &'a mut [u8],
@@ -144,7 +147,8 @@ impl<'a> Queue<'a> {
             let Queued { request, attempts, status, .. } = slot
                 .0
                 .take_if(|queued| queued.status.is_some() && wanted(queued.request.handle))?;
-            Some(Sent { handle: request.handle, dst: request.dst, status: status?, attempts })
+            let sent = Sent { handle: request.handle, dst: request.dst, status: status?, attempts };
+            Some(motenet_base::traced!("mac", sent))
         })
     }
 }

@@ -11,6 +11,7 @@ use crate::{Address, ExtendedAddress, ShortAddress};
 
 /// How frames are protected.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The level of the frames that we send. It must have a MIC. Default `EncMic32`.
@@ -33,6 +34,8 @@ impl Default for Config {
 /// Storage for one sender's counter.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct DeviceSlot(Option<Device>);
+
+motenet_base::format_as_debug!(DeviceSlot);
 
 impl DeviceSlot {
     /// An unused slot.
@@ -73,6 +76,8 @@ pub struct Security<'a> {
     /// The same, once the record that is out has been stored.
     requested: u32,
 }
+
+motenet_base::format_as_debug!(Security<'_>);
 
 impl<'a> Security<'a> {
     /// The record of the counter. In version 1 its body is the first counter not yet reserved.

@@ -8,6 +8,7 @@ use crate::{Address, Channel};
 
 /// How to send one payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Request {
     /// A neighbour, which is asked to acknowledge, or [`Address::BROADCAST`].
@@ -33,6 +34,7 @@ impl Request {
 
 /// A frame that has passed the MAC's checks, in the clear.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Indication<'f> {
     /// The frame.
@@ -50,6 +52,7 @@ impl<'f> Indication<'f> {
 
 /// What became of a queued frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Status {
     /// It was acknowledged, or it was a broadcast and went out.
@@ -66,6 +69,7 @@ pub enum Status {
 
 /// The end of one [`Request`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Sent {
     /// The request's.
@@ -80,6 +84,7 @@ pub struct Sent {
 
 /// Why a device did not get into a PAN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum JoinFailure {
     /// No coordinator answered.
@@ -90,6 +95,7 @@ pub enum JoinFailure {
 
 /// What a MAC has to tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// A queued frame is done with.
@@ -110,6 +116,7 @@ pub enum Event {
 
 /// What the layer above knows that a MAC can use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Advice {
     /// The next hop toward the root has changed.
@@ -128,6 +135,7 @@ pub enum Advice {
 
 /// Received frames that went no further, and frames sent. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Stats {
     /// Times that a frame went on the air, ACKs aside.
@@ -144,6 +152,7 @@ pub struct Stats {
 
 /// Why a MAC does not take a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The queue has no room.

@@ -5,6 +5,7 @@ use crate::{Address, ExtendedAddress, PanId, ShortAddress};
 
 /// A device's addresses, and how it acknowledges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Filter {
     /// Its PAN, or the broadcast ID while it has none.

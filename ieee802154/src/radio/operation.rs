@@ -7,6 +7,7 @@ use crate::Channel;
 
 /// What a radio is asked to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Operation {
     /// Send a frame. The outcome is [`Outcome::Transmitted`].
@@ -21,6 +22,7 @@ pub enum Operation {
 
 /// A frame to send.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transmit {
     /// Where.
@@ -47,6 +49,7 @@ impl Transmit {
 
 /// A window in which every frame is received whose instant lies within it, even if it ends later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Listen {
     /// Where.
@@ -68,6 +71,7 @@ impl Listen {
 
 /// An energy measurement, during which nothing is received.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Measure {
     /// Where.
@@ -85,6 +89,7 @@ impl Measure {
 
 /// What a radio has to say.
 #[derive(Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Outcome<'a> {
     /// A frame with a right checksum has arrived. It may be changed in place.
@@ -99,6 +104,7 @@ pub enum Outcome<'a> {
 
 /// How a frame arrived.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Reception {
     /// The frame's instant.
@@ -120,6 +126,7 @@ impl Reception {
 
 /// How one transmission ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum TxStatus {
     /// The frame went out, and no ACK was awaited.

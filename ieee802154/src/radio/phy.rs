@@ -17,8 +17,11 @@ bitflags::bitflags! {
     }
 }
 
+motenet_base::format_as_debug!(Hardware);
+
 /// A radio's timing and abilities. Start from [`Phy::OQPSK_2450`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Phy {
     /// The channel page.

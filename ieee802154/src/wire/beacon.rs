@@ -13,6 +13,7 @@ const GTS_PERMIT: u8 = 1 << 7;
 
 /// The superframe specification. Orders and the slot have four bits each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Superframe {
     /// Beacons come every 960 × 2^order symbols; 15 means only on request.
     pub beacon_order: u8,
@@ -60,6 +61,7 @@ impl Superframe {
 
 /// Which way a guaranteed time slot carries data, seen from the device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum GtsDirection {
     /// To the coordinator.
     Transmit = 0,
@@ -75,6 +77,7 @@ impl GtsDirection {
 
 /// One guaranteed time slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct GtsDescriptor {
     /// Whose it is.
     pub device: ShortAddress,
@@ -88,6 +91,7 @@ pub struct GtsDescriptor {
 
 /// The guaranteed time slots in a beacon: at most seven.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct GtsList([Option<GtsDescriptor>; 7]);
 
 impl GtsList {
@@ -106,6 +110,7 @@ impl GtsList {
 
 /// A beacon of version 2003 or 2006. An enhanced beacon has information elements instead.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Beacon<'a> {
     /// The PAN's rhythm.
     pub superframe: Superframe,

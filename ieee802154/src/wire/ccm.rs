@@ -7,6 +7,7 @@ use crate::{Asn, ExtendedAddress, PanId, ShortAddress};
 
 /// The parts of a nonce that a frame need not carry: who sent it, and in which TSCH slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Sender {
     address: ExtendedAddress,
     asn: Option<Asn>,

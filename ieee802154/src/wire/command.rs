@@ -8,6 +8,7 @@ use crate::{PanId, ShortAddress};
 
 /// The byte that says which command a frame holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct CommandId(pub u8);
 
 macro_rules! command_ids {
@@ -76,8 +77,11 @@ bitflags::bitflags! {
     }
 }
 
+motenet_base::format_as_debug!(Capabilities);
+
 /// A coordinator's answer to an association request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct AssociationStatus(pub u8);
 
 impl AssociationStatus {
@@ -91,6 +95,7 @@ impl AssociationStatus {
 
 /// Who wants a device to leave.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct DisassociationReason(pub u8);
 
 impl DisassociationReason {
@@ -102,6 +107,7 @@ impl DisassociationReason {
 
 /// Where a coordinator is now, told to an orphan or to the whole PAN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Realignment {
     /// The PAN.
     pub pan: PanId,
@@ -117,6 +123,7 @@ pub struct Realignment {
 
 /// A device's wish to get or give up a guaranteed time slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct GtsRequest {
     /// How many superframe slots; four bits.
     pub length: u8,
@@ -128,6 +135,7 @@ pub struct GtsRequest {
 
 /// A MAC command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Command<'a> {
     /// A device asks to join.

@@ -7,6 +7,7 @@ use super::error::fit;
 
 /// A vendor's IEEE-assigned identifier, most significant byte first. The air carries it reversed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Oui(pub [u8; 3]);
 
 impl Oui {

@@ -6,6 +6,7 @@ use motenet_base::{BufferFull, CcmError, Truncated};
 
 /// Why a frame cannot be read, written, secured or unsecured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The frame ends in the middle of a field.

@@ -9,6 +9,7 @@ use super::{
 
 /// A frame without its checksum. The element lists leave the terminators out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Frame<'a> {
     /// The MAC header.
@@ -23,6 +24,7 @@ pub struct Frame<'a> {
 
 /// What follows a frame's header and elements.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Body<'a> {
     /// The payload of a data or multipurpose frame, an ACK or an enhanced beacon.
@@ -37,6 +39,7 @@ pub enum Body<'a> {
 
 /// The protected part of a received frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Secured<'a> {
     /// Payload IEs and payload, encrypted if the level says so.

@@ -7,6 +7,7 @@ use crate::{Address, ExtendedAddress, PanId, ShortAddress};
 
 /// What a frame is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum FrameType {
     /// A beacon; with version 2015, an enhanced beacon.
@@ -23,6 +24,7 @@ pub enum FrameType {
 
 /// The edition of the standard whose rules a frame follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Version {
     /// IEEE 802.15.4-2003.
@@ -35,6 +37,7 @@ pub enum Version {
 
 /// The MAC header. A PAN ID is `Some` only if the frame carries it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Header {
     /// What the frame is for.

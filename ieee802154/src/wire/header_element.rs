@@ -12,6 +12,7 @@ const NACK: u16 = 0x8000;
 
 /// When a coordinated sampled listener next listens, in units of ten symbols.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Csl {
     /// From this frame to the next sample.
     pub phase: u16,
@@ -23,6 +24,7 @@ pub struct Csl {
 
 /// How far a frame's arrival was from the expected time, told in its enhanced ACK.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct TimeCorrection {
     /// Expected minus actual arrival, from -2048 to 2047 µs.
     pub micros: i16,
@@ -32,6 +34,7 @@ pub struct TimeCorrection {
 
 /// An information element in the header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum HeaderElement<'a> {
     /// A vendor's own.

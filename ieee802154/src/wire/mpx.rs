@@ -13,6 +13,7 @@ const ABORT: u8 = 6;
 
 /// A higher layer's frame, or a piece of one. Transaction IDs have five bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Mpx<'a> {
     /// A whole frame.

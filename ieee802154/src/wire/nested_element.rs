@@ -15,6 +15,7 @@ const TIMESLOT: u8 = 0x1c;
 
 /// An element inside [`PayloadElement::Mlme`](super::PayloadElement::Mlme).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum NestedElement<'a> {
     /// Where a TSCH network is in time.

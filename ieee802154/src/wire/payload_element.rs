@@ -12,6 +12,7 @@ const IETF: u8 = 5;
 
 /// An information element in the payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum PayloadElement<'a> {
     /// The MAC's own management elements.

@@ -10,6 +10,7 @@ const ASN_IN_NONCE: u8 = 1 << 6;
 
 /// Whether a frame is encrypted, and how long its integrity code (MIC) is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum SecurityLevel {
     /// No protection.
     None = 0,
@@ -63,6 +64,7 @@ impl SecurityLevel {
 
 /// How a frame names its key. Key sources are in the order of the wire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum KeyId {
     /// Mode 0: the two devices know which key they share.
     Implicit,
@@ -105,6 +107,7 @@ impl KeyId {
 
 /// How a frame is protected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct SecurityHeader {
     /// The protection applied.

@@ -22,8 +22,11 @@ bitflags::bitflags! {
     }
 }
 
+motenet_base::format_as_debug!(LinkOptions);
+
 /// One cell of a slotframe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Link {
     /// The slot's offset in the slotframe.
     pub timeslot: u16,
@@ -53,6 +56,7 @@ impl Item<'_> for Link {
 
 /// A run of slots that repeats.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Slotframe<'a> {
     /// Its name; the lower handle wins a slot that two slotframes want.
     pub handle: u8,
@@ -80,6 +84,7 @@ impl<'a> Item<'a> for Slotframe<'a> {
 
 /// The timing inside a TSCH slot, in microseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct TimeslotTiming {
     /// From the slot's start to the CCA.
     pub cca_offset: u16,

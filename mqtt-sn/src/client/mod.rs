@@ -57,6 +57,8 @@ pub struct Client<'a, A> {
     counters: Counters,
 }
 
+motenet_base::format_as_debug!(['a, A] Client<'a, A>);
+
 /// The one message that waits for an answer.
 #[derive(Clone, Copy, Debug, Default)]
 struct Retry {
@@ -166,7 +168,7 @@ impl<'a, A: Address> Client<'a, A> {
 
     /// The next thing that has happened. Requests wait while events are not fetched.
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.events.pop_front()
+        Some(motenet_base::traced!("mqtt-sn", self.events.pop_front()?))
     }
 
     /// When [`Self::handle_timeout`] is next due.

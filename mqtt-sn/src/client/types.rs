@@ -8,6 +8,7 @@ use crate::wire::{MessageId, Qos, ReturnCode, TopicId};
 
 /// The client's settings. The defaults are those of section 7.2.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The longest silence in seconds, or 0 for any.
@@ -64,6 +65,7 @@ impl Config {
 
 /// A topic as an application knows it. Topic ids and short names are the client's business.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum TopicName<'a> {
     /// A name, or in a subscription a filter. One of two bytes needs no registration.
     Name(&'a str),
@@ -85,6 +87,7 @@ impl From<TopicId> for TopicName<'_> {
 
 /// A message to publish, one that was received, or a will.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Publication<'a> {
     /// What it is about.
@@ -118,6 +121,7 @@ impl<'a> Publication<'a> {
 
 /// What has happened. Each request ends in one `Done`, `Subscribed` or `Rejected`, in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// A gateway has accepted the connection.
@@ -146,6 +150,7 @@ pub enum Event {
 
 /// Why the client does not take a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// There is no room now. Try again once a request has ended.
@@ -177,6 +182,7 @@ impl core::error::Error for Error {}
 
 /// What has gone wrong so far. Each counter stops at its highest value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Counters {
     /// Datagrams that could not be read.

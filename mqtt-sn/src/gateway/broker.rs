@@ -4,6 +4,7 @@ use crate::wire::Qos;
 
 /// Names one client's connection to the broker.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Link {
     pub(super) slot: u16,
     pub(super) generation: u32,
@@ -18,6 +19,7 @@ impl Link {
 
 /// An MQTT PUBLISH packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Packet<'a> {
     /// The packet identifier, or 0 at QoS 0.
     pub id: u16,
@@ -37,6 +39,7 @@ pub struct Packet<'a> {
 ///
 /// A request for a link that is down is thrown away: the gateway repeats what matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Request<'a> {
     /// Close the slot's earlier link, if it has one. Connect with a persistent session, keep
     /// the connection alive, and make it again whenever it fails.
@@ -73,6 +76,7 @@ pub enum Request<'a> {
 
 /// What has happened on a link. The numbers are packet identifiers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Reply<'a> {
     /// The broker has accepted a connection.

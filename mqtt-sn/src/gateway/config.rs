@@ -4,6 +4,7 @@ use motenet_base::{Duration, InvalidSetting};
 
 /// The gateway's settings.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// Tells this gateway from others on the network.
@@ -66,6 +67,7 @@ impl Config {
 
 /// What has happened so far. Each counter stops at its highest value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Counters {
     /// Messages that the broker has taken.

@@ -42,6 +42,8 @@ pub struct Slot<'a, A> {
     session: Session<'a>,
 }
 
+motenet_base::format_as_debug!(['a, A] Slot<'a, A>);
+
 impl<A> Default for Slot<'_, A> {
     fn default() -> Self {
         Self { peer: None, places: Default::default(), session: Session::default() }
@@ -70,6 +72,8 @@ pub struct Gateway<'s, 'a, A> {
     /// What belongs to no session, with its receiver unless it is broadcast, and its radius.
     answers: Deque<(Option<Peer<A>>, Message<'static>, u8), 8>,
 }
+
+motenet_base::format_as_debug!(['s, 'a, A] Gateway<'s, 'a, A>);
 
 impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
     /// A gateway for one client fewer than there are `slots`: the first is its own.

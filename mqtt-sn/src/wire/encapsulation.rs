@@ -10,6 +10,7 @@ const RADIUS: u8 = 0x03;
 
 /// What stands before a message between a forwarder and a gateway.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Encapsulation<'a> {
     /// How far the forwarder broadcasts the message, from 0 to 3.
     pub radius: u8,

@@ -6,6 +6,7 @@ use motenet_base::{BufferFull, Truncated};
 
 /// Why a message cannot be read or written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The message ends in the middle of a field.

@@ -13,14 +13,17 @@ pub(super) const CLEAN_SESSION: u8 = 0x04;
 
 /// Matches an acknowledgement to its request.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct MessageId(pub u16);
 
 /// Stands for a topic name. `0x0000` and `0xffff` are reserved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct TopicId(pub u16);
 
 /// The second field of every message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct MessageType(pub u8);
 
 macro_rules! message_types {
@@ -53,6 +56,7 @@ message_types! {
 
 /// The answer to a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ReturnCode(pub u8);
 
 impl ReturnCode {
@@ -80,6 +84,7 @@ impl fmt::Display for ReturnCode {
 
 /// How hard a message is pushed through.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Qos {
     /// Level 0.
     #[default]
@@ -122,6 +127,7 @@ impl Qos {
 
 /// The topic of a PUBLISH.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Topic {
     /// An id that a REGISTER or a SUBSCRIBE set up.
     Normal(TopicId),
@@ -160,6 +166,7 @@ impl Topic {
 
 /// The topic of a SUBSCRIBE or an UNSUBSCRIBE.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Filter<'a> {
     /// A name, which may hold wildcards.
     Name(&'a [u8]),

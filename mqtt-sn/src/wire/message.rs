@@ -4,6 +4,7 @@ use super::{Filter, MessageId, Qos, ReturnCode, Topic, TopicId};
 
 /// One message. Names are bytes here; the client and the gateway check that they are text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Message<'a> {
     /// A gateway says that it is there.
@@ -100,6 +101,7 @@ pub enum Message<'a> {
 
 /// The fields of CONNECT.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Connect<'a> {
     /// Whether the gateway should ask for a will.
     pub will: bool,
@@ -120,6 +122,7 @@ impl Connect<'_> {
 
 /// The fields of WILLTOPIC and WILLTOPICUPD.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct WillTopic<'a> {
     /// The will's QoS.
     pub qos: Qos,
@@ -131,6 +134,7 @@ pub struct WillTopic<'a> {
 
 /// The fields of PUBLISH.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Publish<'a> {
     /// Whether it was sent before.
     pub dup: bool,
@@ -148,6 +152,7 @@ pub struct Publish<'a> {
 
 /// The fields of REGACK, PUBACK and SUBACK.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct TopicAck {
     /// The topic's id.
     pub topic_id: TopicId,

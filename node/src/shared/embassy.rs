@@ -11,6 +11,7 @@ use crate::{Cause, Error};
 /// routes, answers pings and serves its own ports. Give the stack above
 /// [`Node::address`](crate::Node::address), and a default route through any address.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Device<'s, 'a, M> {
     shared: &'s Shared<'a, M>,
     incoming: &'s mut [u8],
@@ -19,10 +20,12 @@ pub struct Device<'s, 'a, M> {
 
 /// A packet for the stack above.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Received<'d>(&'d mut [u8]);
 
 /// Room for a packet from the stack above.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Sender<'d, 'a, M>(&'d Shared<'a, M>, &'d mut [u8]);
 
 impl<'a, M> Shared<'a, M> {

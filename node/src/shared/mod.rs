@@ -34,6 +34,8 @@ pub struct Shared<'a, M> {
     waiters: [Cell<Option<Waker>>; WAITERS],
 }
 
+motenet_base::format_as_debug!(['a, M] Shared<'a, M>);
+
 impl<'a, M> Shared<'a, M> {
     /// Takes the node over.
     pub const fn new(node: Node<'a, M>) -> Self {

@@ -12,10 +12,12 @@ use crate::{Datagram, Error};
 /// A UDP stack. Sending waits until the node has joined and has room. A datagram's source address
 /// is always the node's own choice for its destination.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Udp<'s, 'a, M>(&'s Shared<'a, M>);
 
 /// A bound port, which is given up when this is dropped.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Socket<'s, 'a, M> {
     shared: &'s Shared<'a, M>,
     port: u16,
@@ -23,6 +25,7 @@ pub struct Socket<'s, 'a, M> {
 
 /// A socket that talks to one peer.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Connected<'s, 'a, M>(Socket<'s, 'a, M>, SocketAddrV6);
 
 impl<'a, M> Shared<'a, M> {

@@ -10,6 +10,7 @@ use crate::{Lollipop, Mode, PathMetric, Rank, Trickle};
 
 /// The DODAG that a node is in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Dodag {
     /// The RPL instance.

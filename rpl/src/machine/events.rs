@@ -7,6 +7,7 @@ use crate::{Prefix, Rank};
 
 /// A change. Events are never lost, but several of one kind merge, and carry the latest value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// The node has a way to the root, or has become one. See [`Rpl::dodag`].
@@ -49,6 +50,7 @@ bitflags::bitflags! {
 
 /// What has happened so far. Each count wraps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Counters {
     /// Messages for which [`Rpl::handle_input`] gave an error.
@@ -82,7 +84,7 @@ impl Rpl<'_> {
     pub fn poll_event(&mut self) -> Option<Event> {
         let first = News::from_bits_retain(self.news.bits() & self.news.bits().wrapping_neg());
         self.news.remove(first);
-        Some(match first {
+        let event = match first {
             News::LEFT => Event::Left,
             News::DODAG => Event::DodagChanged,
             News::JOINED => Event::Joined,
@@ -101,7 +103,8 @@ impl Rpl<'_> {
                 }
             }
             _ => return None,
-        })
+        };
+        Some(motenet_base::traced!("rpl", event))
     }
 
     #[inline(never)]

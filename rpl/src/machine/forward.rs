@@ -17,6 +17,7 @@ const MAX_DEPTH: usize = 255;
 
 /// The values of a packet's RPL option (RFC 6553).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct PacketInfo {
     /// Whether the packet is on its way down.
@@ -46,6 +47,7 @@ impl PacketInfo {
 
 /// Where a packet comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Origin {
     /// This node made it.
@@ -62,6 +64,7 @@ pub enum Origin {
 
 /// What to do with a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Decision {
     /// Send it to a neighbour.
@@ -76,6 +79,7 @@ pub enum Decision {
 
 /// How to send a packet to a neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Hop {
     /// The neighbour's link-local address.
@@ -92,6 +96,7 @@ pub struct Hop {
 
 /// Why a packet is dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum DropCause {
     /// The node has no parent.

@@ -77,6 +77,8 @@ pub struct Rpl<'a> {
     counters: Counters,
 }
 
+motenet_base::format_as_debug!(Rpl<'_>);
+
 impl<'a> Rpl<'a> {
     /// A machine that starts looking for a DODAG; a root waits for [`Self::set_address`].
     ///

@@ -42,6 +42,7 @@ impl Id {
 
 /// What is known of a neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Neighbour {
     /// Its link-local address.
@@ -74,6 +75,8 @@ pub struct NeighbourSlot {
     /// Whether the owner was last told that this is a child.
     told_child: bool,
 }
+
+motenet_base::format_as_debug!(NeighbourSlot);
 
 impl NeighbourSlot {
     /// A free slot.

@@ -9,6 +9,7 @@ use crate::{Lollipop, Prefix};
 
 /// How a target is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Via {
     /// It is a host or group that was added to this node.
@@ -21,6 +22,7 @@ pub enum Via {
 
 /// A downward route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Route {
     /// Where it leads.
@@ -63,6 +65,8 @@ pub struct RouteSlot {
     pub(super) lifetime: u8,
     pub(super) marks: Marks,
 }
+
+motenet_base::format_as_debug!(RouteSlot);
 
 impl RouteSlot {
     /// A free slot.

@@ -20,6 +20,7 @@ pub const MAX_MESSAGE: usize = 96;
 /// One to a link-local or multicast destination goes straight to the link. Any other is routed
 /// like a packet of the node's own, with [`Rpl::route`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transmit {
     /// The node's link-local or global address, as suits the destination.

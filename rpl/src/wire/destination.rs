@@ -9,6 +9,7 @@ use crate::{Error, Lollipop};
 
 /// A Destination Advertisement Object, or a Destination Cleanup Object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Dao<'a> {
     /// The RPL instance.
@@ -79,6 +80,7 @@ impl<'a> Dao<'a> {
 
 /// The acknowledgement of a DAO or a DCO.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct DaoAck<'a> {
     /// The RPL instance.

@@ -9,6 +9,7 @@ use crate::{Error, Lollipop, Mode, Rank};
 
 /// A DODAG Information Solicitation.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Dis<'a> {
     /// Flags, of which RFC 6550 defines none.
@@ -30,6 +31,7 @@ impl<'a> Dis<'a> {
 
 /// A DODAG Information Object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Dio<'a> {
     /// The RPL instance.

@@ -10,6 +10,7 @@ use crate::{Error, Lollipop, Prefix};
 
 /// The settings that a root gives its whole DODAG (RFC 6550 section 6.7.6).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct DodagConfig {
     /// The two highest flags, in place, which routers hand on as they came.
@@ -100,6 +101,7 @@ impl DodagConfig {
 
 /// A prefix to make addresses from (RFC 6550 section 6.7.10).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct PrefixInfo {
     /// The prefix, or with `router_address` the sender's whole address.
@@ -165,6 +167,7 @@ impl PrefixInfo {
 
 /// A prefix that the root can reach (RFC 6550 section 6.7.5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct RouteInfo {
     /// The prefix.
@@ -199,6 +202,7 @@ impl RouteInfo {
 
 /// What a node must match to answer a DIS (RFC 6550 section 6.7.9).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Solicited {
     /// The instance, if it matters.

@@ -7,6 +7,7 @@ use crate::Error;
 
 /// A control message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Message<'a> {
     /// Asks for DIOs.

@@ -8,6 +8,7 @@ use crate::Error;
 
 /// A routing metric or constraint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Metric<'a> {
     /// What is measured: one of the constants here, or a later one.
@@ -30,6 +31,7 @@ pub struct Metric<'a> {
 
 /// One value in a [`Metric`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum MetricValue {
     /// A node's state.

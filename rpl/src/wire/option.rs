@@ -18,6 +18,7 @@ const DESCRIPTOR: u8 = 9;
 
 /// An option of a control message. Bytes after the fields that are known here are skipped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ControlOption<'a> {
     /// One byte of padding.

@@ -10,6 +10,7 @@ use crate::{Error, Lollipop, Prefix};
 
 /// An address, prefix or multicast group (RFC 6550 section 6.7.7).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Target {
     /// The prefix as it was sent. It is always written as 16 bytes, which some stacks need.
@@ -41,6 +42,7 @@ impl Target {
 
 /// The path to some targets (RFC 6550 section 6.7.8).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transit {
     /// Whether the targets do not speak RPL themselves.

@@ -14,6 +14,7 @@ use crate::{Context, Error, ip};
 /// Everything that the crate's features include is read. By default only IPHC and NHC are sent,
 /// always in their shortest form, and the packet comes back bit for bit.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Codec<'a> {
     /// The shared prefixes.
@@ -48,6 +49,7 @@ impl<'a> Codec<'a> {
 /// How far a packet's headers reach in the input and in the output. The rest of the input is the
 /// same in both forms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Headers {
     /// Bytes taken from the input.

@@ -7,6 +7,7 @@ use crate::reassembler;
 
 /// How a packet that needs several frames crosses a router.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Fragments {
     /// Each router puts it together and cuts it up again (RFC 4944).
@@ -23,6 +24,7 @@ pub enum Fragments {
 
 /// How a node whose queue fills slows its senders down. Give every node the same.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum BackPressure {
     /// It does not, and drops what has no room.
@@ -42,6 +44,7 @@ pub enum BackPressure {
 
 /// An [`Interface`](super::Interface)'s settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// Reassembly's. Its times serve forwarded and recoverable fragments too.
@@ -126,6 +129,7 @@ impl Config {
 
 /// The tables that an interface borrows. Those that are left empty turn their function off.
 #[derive(Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Tables<'a> {
     /// The packets that wait to be sent.

@@ -40,6 +40,7 @@ pub trait LinkLayer {
 
 /// Where a packet is to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Hop {
     /// The neighbour, or [`LinkAddress::BROADCAST`].
@@ -59,6 +60,7 @@ impl Hop {
 
 /// A frame whose payload has been written. Report its end to [`Interface::handle_sent`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transmit {
     /// The neighbour. It gets no other frame until this one is reported.
@@ -73,6 +75,7 @@ pub struct Transmit {
 
 /// The packets and fragments that went no further. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Stats {
     /// The queue had no room, or their place went to a sender that held less of it.
@@ -115,6 +118,8 @@ pub struct Interface<'a> {
     random: SeededRandom,
     stats: Stats,
 }
+
+motenet_base::format_as_debug!(Interface<'_>);
 
 impl<'a> Interface<'a> {
     /// The ICMPv6 type of Griping's notice, one of those for private experiments (RFC 4443, 2.1).

@@ -71,6 +71,8 @@ pub(super) fn first_payload(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
 #[derive(Debug, Default)]
 pub struct QueueSlot(Option<Entry>);
 
+motenet_base::format_as_debug!(QueueSlot);
+
 impl QueueSlot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);

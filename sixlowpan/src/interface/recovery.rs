@@ -26,6 +26,8 @@ struct Inbound {
 #[derive(Debug, Default)]
 pub struct RecoverySlot(Option<Inbound>);
 
+motenet_base::format_as_debug!(RecoverySlot);
+
 impl RecoverySlot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);

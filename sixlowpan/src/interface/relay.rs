@@ -43,6 +43,8 @@ struct Path {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RelaySlot(Option<Path>);
 
+motenet_base::format_as_debug!(RelaySlot);
+
 impl RelaySlot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);

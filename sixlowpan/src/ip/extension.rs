@@ -7,6 +7,7 @@ use crate::Error;
 
 /// One extension header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Extension<'a> {
     /// Which kind it is.
@@ -105,6 +106,7 @@ impl<'a> Extension<'a> {
 
 /// Where a piece belongs in a packet that its sender cut up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct FragmentHeader {
     /// In bytes from the start of the part that was cut; a multiple of eight.
     pub offset: u16,
@@ -133,6 +135,7 @@ impl FragmentHeader {
 
 /// The extension headers of an [`Ipv6Packet`](super::Ipv6Packet), each with its offset in it.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Extensions<'a> {
     pub(super) next: Protocol,
     pub(super) offset: usize,

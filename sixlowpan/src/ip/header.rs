@@ -8,6 +8,7 @@ use crate::Error;
 
 /// What a Next Header field names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Protocol(pub u8);
 
 impl Protocol {
@@ -35,6 +36,7 @@ impl Protocol {
 
 /// The 40 bytes that open an IPv6 packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Ipv6Header {
     /// DSCP in the high six bits, ECN in the low two.
     pub traffic_class: u8,

@@ -9,6 +9,7 @@ use crate::Error;
 
 /// An ICMPv6 message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Icmpv6<'a> {
     /// The type; errors are those under 128.
     pub kind: u8,

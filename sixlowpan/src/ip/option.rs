@@ -9,6 +9,7 @@ const PAD_N: u8 = 1;
 
 /// What RPL needs to know about a data packet to notice a loop (RFC 6550, 11.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RplOption {
     /// The option type is 0x23, which other nodes skip (RFC 9008), and not 0x63.
     pub skippable: bool,
@@ -42,6 +43,7 @@ impl RplOption {
 
 /// An option in a hop-by-hop or destination options header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Ipv6Option<'a> {
     /// Pad1, or a PadN of zeros, that takes up this many bytes in all.

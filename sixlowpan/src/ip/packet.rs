@@ -9,6 +9,7 @@ use crate::Error;
 
 /// A packet whose length and chain of headers have been checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Ipv6Packet<'a> {
     /// The fixed header.

@@ -9,6 +9,7 @@ use crate::Error;
 
 /// Why a packet is sent back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Problem {
     /// There is no route to its destination.
@@ -69,6 +70,7 @@ impl Problem {
 
 /// Lets errors out at one a second, in bursts of up to ten.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ErrorLimit {
     paid_until: Instant,
 }

@@ -10,6 +10,7 @@ use crate::Error;
 /// The stops of a packet after its first. They leave out a prefix that they share with the
 /// packet's destination address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct SourceRoute<'a> {
     segments_left: u8,
     /// The bytes kept of each stop but the last; never 0.

@@ -9,6 +9,7 @@ use crate::Error;
 
 /// The eight bytes that open a UDP datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct UdpHeader {
     /// The sender's port.
     pub src_port: u16,

@@ -13,6 +13,7 @@ const MAX_SOLICITATION_INTERVAL: Duration = Duration::from_secs(60);
 
 /// A host's settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// How long a registration lasts, in minutes. It is renewed after two thirds. Default 15.
@@ -29,6 +30,7 @@ impl Default for Config {
 
 /// What a host has to tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// The address can now be used.
@@ -71,6 +73,8 @@ pub struct Host {
     event: Option<Event>,
     random: SeededRandom,
 }
+
+motenet_base::format_as_debug!(Host);
 
 impl Host {
     /// A host that starts to look for a router.
@@ -194,7 +198,7 @@ impl Host {
 
     /// The latest event that has not been taken.
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.event.take()
+        Some(motenet_base::traced!("host", self.event.take()?))
     }
 
     /// When [`Self::handle_timeout`] and [`Self::poll_transmit`] are next due.

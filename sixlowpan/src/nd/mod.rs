@@ -32,6 +32,7 @@ const MAX_SOLICITATIONS: u8 = 3;
 
 /// A received message that has passed the checks of RFC 4861, 6.1 and 7.1, and RFC 6775, 8.2.1.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Input<'a> {
     src: Ipv6Addr,
     message: Message<'a>,
@@ -89,6 +90,7 @@ impl<'a> Input<'a> {
 
 /// How to send the ICMPv6 body that a machine has written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transmit {
     /// The ICMPv6 type and code.

@@ -16,6 +16,7 @@ const NEVER: u32 = Context::NEVER;
 
 /// What a node knows of its network: one 64-bit prefix, and the contexts.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Network<'a> {
     contexts: &'a mut [Context],
     len: usize,

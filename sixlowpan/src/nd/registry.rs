@@ -45,6 +45,8 @@ impl Entry {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Slot(Option<Entry>);
 
+motenet_base::format_as_debug!(Slot);
+
 impl Slot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);

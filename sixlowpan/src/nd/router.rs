@@ -16,6 +16,7 @@ const ANNOUNCEMENT_INTERVAL: Duration = Duration::from_secs(10);
 
 /// A router's settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// It is the source of the prefix and the contexts, and knows every registration.
@@ -38,6 +39,7 @@ impl Default for Config {
 
 /// What a router has to tell the routing protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// A neighbour wants this address to be reachable.
@@ -70,6 +72,8 @@ pub struct Router<'a> {
     version: Option<u32>,
     random: SeededRandom,
 }
+
+motenet_base::format_as_debug!(Router<'_>);
 
 impl<'a> Router<'a> {
     /// A router with no registrations.
@@ -215,7 +219,8 @@ impl<'a> Router<'a> {
     pub fn poll_event(&mut self) -> Option<Event> {
         let entry = self.registry.iter_mut().find(|held| held.announced != held.wants_route())?;
         entry.announced = !entry.announced;
-        Some(if entry.announced { Event::Registered } else { Event::Removed }(entry.address))
+        let event = if entry.announced { Event::Registered } else { Event::Removed }(entry.address);
+        Some(motenet_base::traced!("router", event))
     }
 
     /// When [`Self::handle_timeout`] and [`Self::poll_transmit`] are next due.

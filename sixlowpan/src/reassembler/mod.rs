@@ -15,6 +15,7 @@ use crate::{Codec, Error, Link, LinkAddress};
 
 /// A reassembler's settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// How long a datagram may take from its first fragment to its last. At most, and by default,
@@ -42,6 +43,7 @@ impl Default for Config {
 
 /// What has become of fragments and datagrams. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Stats {
     /// Fragments that had arrived before.
@@ -58,6 +60,8 @@ pub struct Stats {
 #[derive(Debug, Default)]
 pub struct Slot(Option<Datagram>);
 
+motenet_base::format_as_debug!(Slot);
+
 impl Slot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);
@@ -69,6 +73,7 @@ impl Slot {
 /// the sender that holds most, if that is two more than the newcomer's sender holds; else, for a
 /// first fragment, that sender's own. So one sender cannot keep the others out.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Reassembler<'a> {
     config: Config,
     slots: &'a mut [Slot],

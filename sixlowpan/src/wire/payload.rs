@@ -15,6 +15,7 @@ const NEXT_FRAGMENT: u8 = 0xe0;
 
 /// What the first byte of a 6LoWPAN header announces, on page 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Dispatch {
     /// An uncompressed IPv6 packet.
@@ -64,6 +65,7 @@ impl Dispatch {
 
 /// The two ends of a frame that is forwarded below IP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Mesh {
     /// How many more times it may be forwarded.
     pub hops_left: u8,
@@ -105,6 +107,7 @@ impl Mesh {
 
 /// Where a fragment belongs. Size and offset count the bytes of the uncompressed packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Fragment {
     /// The whole packet's length.
     pub size: u16,
@@ -144,6 +147,7 @@ impl Fragment {
 
 /// A frame's payload, split into its headers below IP and the rest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Payload<'a> {
     /// The ends of a frame that is forwarded below IP.

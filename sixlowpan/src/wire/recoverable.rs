@@ -9,6 +9,7 @@ pub(super) const ACK: u8 = 0xea;
 
 /// Where a recoverable fragment belongs. Its numbers count the bytes of the compressed packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RecoverableFragment {
     /// A router on the way was congested.
     pub congested: bool,
@@ -48,6 +49,7 @@ impl RecoverableFragment {
 
 /// Which recoverable fragments have arrived.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct FragmentAck {
     /// One of them met congestion.
     pub congested: bool,

@@ -15,6 +15,7 @@ const SHORT_RANK: u8 = 1;
 
 /// A header that stands for some of what RPL adds to a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum RoutingHeader<'a> {
     /// From 1 to 32 stops of a source route.
@@ -120,6 +121,7 @@ impl<'a> Item<'a> for RoutingHeader<'a> {
 
 /// A packet that opens with the switch to page 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Page1<'a> {
     /// The routing headers, of which there may be none.

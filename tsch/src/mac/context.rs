@@ -32,6 +32,8 @@ pub struct Context<'a> {
     pub(super) random: SeededRandom,
 }
 
+motenet_base::format_as_debug!(Context<'_>);
+
 impl<'a> Context<'a> {
     /// The MAC's settings.
     pub fn config(&self) -> &Config {

@@ -27,6 +27,7 @@ use crate::{Cell, Config, Schedule, Scheduler, Security};
 
 /// What has befallen a node's timekeeping. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Counts {
     /// Times that it has left its network.
@@ -65,6 +66,8 @@ pub struct Tsch<'a, S> {
     stats: Stats,
     counts: Counts,
 }
+
+motenet_base::format_as_debug!(['a, S] Tsch<'a, S>);
 
 impl<'a, S: Scheduler> Tsch<'a, S> {
     /// A MAC that secures nothing. A root starts its network; any other looks for one.
@@ -243,9 +246,9 @@ impl<S: Scheduler> Mac for Tsch<'_, S> {
 
     fn poll_event(&mut self) -> Option<Event> {
         if core::mem::take(&mut self.has_left) {
-            Some(Event::Left)
+            Some(motenet_base::traced!("tsch", Event::Left))
         } else if core::mem::take(&mut self.has_joined) {
-            Some(Event::Joined)
+            Some(motenet_base::traced!("tsch", Event::Joined))
         } else {
             self.context.queue.poll_event(&|handle| handle < KEEP_ALIVE).map(Event::Sent)
         }

@@ -14,6 +14,7 @@ use crate::{Cell, Options, Peer};
 ///
 /// [`Config::max_burst`](crate::Config::max_burst) chooses between ALICE with frame-pending and without.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Alice<'a> {
     config: Config,
     partners: Partners<'a>,

@@ -7,6 +7,7 @@ use crate::{Cell, Schedule};
 
 /// One shared cell for everything, or whatever cells the beacon advertised.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Minimal {
     len: u16,
 }

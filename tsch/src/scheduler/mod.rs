@@ -23,6 +23,7 @@ pub use crate::mac::Context;
 
 /// A frame that waits for a neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Waiting {
     /// The neighbour.
@@ -33,6 +34,7 @@ pub struct Waiting {
 
 /// A frame that went to one neighbour, or came from one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Exchange {
     /// The neighbour.
@@ -47,6 +49,7 @@ pub struct Exchange {
 
 /// What a scheduler is told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Notice<'m> {
     /// The node has started or joined a network. The schedule holds what the beacon advertised and

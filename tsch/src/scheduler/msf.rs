@@ -15,6 +15,7 @@ const SIGNIFICANT: u8 = 128;
 
 /// An [`Msf`]'s settings. The defaults are RFC 9033's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The slotframe and 6P.
@@ -60,6 +61,8 @@ pub struct Msf<'a> {
     usage: [Usage; 2],
     housekeeping_at: Instant,
 }
+
+motenet_base::format_as_debug!(Msf<'_>);
 
 impl<'a> Msf<'a> {
     /// With a peer slot for the parent and each child. Two transaction slots are enough to work.

@@ -27,6 +27,7 @@ const GIVE_UP: u8 = 6;
 
 /// The settings of every scheduler that negotiates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Negotiation {
     /// A root's slotframe length. Others take their beacon's. Default 101.

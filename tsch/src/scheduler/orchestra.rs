@@ -18,6 +18,7 @@ const SHARED_TX: Options = Options::TX.union(Options::SHARED);
 
 /// The slotframes' lengths, which should have no common factor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// That of beacons. Default 397.
@@ -100,6 +101,7 @@ fn unicast_cell(
 
 /// Receiver-based Orchestra: each node listens in one unicast cell, for which its neighbours contend.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Orchestra {
     config: Config,
     root: Option<ExtendedAddress>,
@@ -158,6 +160,7 @@ impl Scheduler for Orchestra {
 
 /// Sender-based Orchestra: each node sends in one unicast cell, in which its partners listen.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct SenderBased<'a> {
     config: Config,
     partners: Partners<'a>,

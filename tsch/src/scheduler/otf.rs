@@ -13,6 +13,7 @@ const ONE: u32 = 256;
 
 /// An [`Otf`]'s settings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The slotframe and 6P.
@@ -89,6 +90,8 @@ pub struct Otf<'a> {
     /// Attempts a frame.
     etx: u32,
 }
+
+motenet_base::format_as_debug!(Otf<'_>);
 
 impl<'a> Otf<'a> {
     /// With a peer slot for the parent and each child. Two transaction slots are enough to work.

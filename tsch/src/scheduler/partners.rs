@@ -42,6 +42,8 @@ pub struct PartnerSlot {
     is_child: bool,
 }
 
+motenet_base::format_as_debug!(PartnerSlot);
+
 impl PartnerSlot {
     /// An unused slot.
     pub const EMPTY: Self = {

@@ -9,6 +9,7 @@ use crate::wire::sixp::{Position, ReturnCode};
 
 /// A message to send.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Outgoing {
     /// The neighbour.
@@ -21,6 +22,7 @@ pub struct Outgoing {
 
 /// What a transaction gave.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Answer<'m> {
     /// This many cells were added, deleted or moved, which may be fewer than were asked for.
@@ -35,6 +37,7 @@ pub enum Answer<'m> {
 
 /// Why a transaction changed nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Failure {
     /// The neighbour said no. After [`ReturnCode::SEQNUM`], a repair has begun.
@@ -51,6 +54,7 @@ pub enum Failure {
 
 /// What 6P has to tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event<'m> {
     /// A request to this neighbour has worked.
@@ -64,6 +68,7 @@ pub enum Event<'m> {
 
 /// Why a request is not made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// A transaction or a repair with this neighbour is under way.

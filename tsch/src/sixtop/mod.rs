@@ -21,6 +21,7 @@ use crate::wire::sixp::{Header, Kind, ReturnCode};
 
 /// A [`Sixtop`]'s settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The scheduling function's identifier. Default 0, which is MSF's.
@@ -57,6 +58,7 @@ impl Config {
 
 /// One node's side of 6P, with one transaction at a time for each neighbour.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Sixtop<'a> {
     config: Config,
     peers: &'a mut [PeerSlot],

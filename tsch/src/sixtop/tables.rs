@@ -16,6 +16,7 @@ pub(super) const MAX_CELLS: usize = MAX_FIELDS_LEN / 4;
 
 /// Storage for one neighbour.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PeerSlot {
     pub(super) address: Option<ExtendedAddress>,
     pub(super) seqnum: u8,
@@ -52,6 +53,8 @@ impl Default for PeerSlot {
 /// Storage for one transaction.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct TransactionSlot(pub(super) Option<Transaction>);
+
+motenet_base::format_as_debug!(TransactionSlot);
 
 impl TransactionSlot {
     /// An unused slot.

@@ -24,6 +24,7 @@ pub const DRAFT_SUB_ID: u8 = 201;
 
 /// Why a message cannot be read or written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// It ends in the middle of a field.
@@ -38,6 +39,7 @@ pub enum Error {
 
 /// A message's step in its transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Kind {
     /// The first.
     Request = 0,
@@ -49,6 +51,7 @@ pub enum Kind {
 
 /// How a response or a confirmation answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ReturnCode(pub u8);
 
 impl ReturnCode {
@@ -81,6 +84,7 @@ impl ReturnCode {
 
 /// What every message starts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Header {
     /// The protocol's version, of four bits. Only the fields of 0 are known.
@@ -129,6 +133,7 @@ impl Header {
 
 /// Where a cell is in its slotframe.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Position {
     /// The slot's offset.
     pub slot: u16,
@@ -158,6 +163,7 @@ impl Item<'_> for Position {
 /// What a request asks for. Options are those of the asker's cells. With no candidates, the
 /// neighbour proposes cells, and the transaction has three steps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Command<'a> {
     /// Add cells.
@@ -224,6 +230,7 @@ impl Command<'_> {
 
 /// The fields of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Request<'a> {
     /// For the scheduling function.

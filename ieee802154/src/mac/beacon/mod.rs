@@ -21,6 +21,7 @@ use crate::wire::{Body, Command, GtsDirection};
 
 /// A [`Beaconed`]'s settings, besides those of its [`Csma`].
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// It sends the beacons. Only then do the two orders count. Default no.
@@ -74,6 +75,8 @@ pub struct Beaconed<'a> {
     told: Option<Listen>,
     event: Option<Event>,
 }
+
+motenet_base::format_as_debug!(Beaconed<'_>);
 
 impl<'a> Beaconed<'a> {
     /// A coordinator that starts its beacons, or a device that looks for them, on the channel and

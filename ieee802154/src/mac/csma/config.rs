@@ -7,6 +7,7 @@ use crate::{Channel, PanId};
 
 /// A [`Csma`](super::Csma)'s settings.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The radio's. Default 2.4 GHz.

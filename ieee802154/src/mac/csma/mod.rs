@@ -43,6 +43,8 @@ pub struct Csma<'a> {
     stats: Stats,
 }
 
+motenet_base::format_as_debug!(Csma<'_>);
+
 impl<'a> Csma<'a> {
     /// A MAC that secures nothing.
     pub fn new(

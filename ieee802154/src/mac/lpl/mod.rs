@@ -18,6 +18,7 @@ use crate::radio::{Listen, Measure, Operation, Outcome};
 
 /// An [`Lpl`]'s settings, besides those of its [`Csma`].
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The time between wake-ups, from 20 ms to 4 s. Default 125 ms.
@@ -60,6 +61,8 @@ pub struct Lpl<'a> {
     expectant: Option<(Address, Instant)>,
     job: Option<Job>,
 }
+
+motenet_base::format_as_debug!(Lpl<'_>);
 
 impl<'a> Lpl<'a> {
     /// A MAC that remembers as many neighbours' phases as there are slots.

@@ -6,6 +6,7 @@ use crate::Address;
 
 /// Storage for one neighbour's phase.
 #[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PhaseSlot(Option<(Instant, Address)>);
 
 impl PhaseSlot {

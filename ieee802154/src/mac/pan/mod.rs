@@ -50,6 +50,8 @@ pub struct Pan<'a> {
     rx_on_when_idle: bool,
 }
 
+motenet_base::format_as_debug!(Pan<'_>);
+
 impl<'a> Pan<'a> {
     /// Manages `csma`, which stays in the PAN that it is in, if any.
     pub fn new(csma: Csma<'a>) -> Self {

@@ -10,6 +10,7 @@ use crate::{Address, Channel, PanId};
 
 /// What a scan looks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ScanKind {
     /// How busy each channel is. Each gives an [`Event::Energy`].
@@ -24,6 +25,7 @@ pub enum ScanKind {
 
 /// A scan to make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Scan {
     /// What it looks for.

@@ -21,6 +21,7 @@ const DUPLICATE_CONFIRMATION: u8 = 158;
 
 /// The fixed fields of a router advertisement.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RouterAdvertisement {
     /// The hop limit that hosts should send with, or 0.
     pub hop_limit: u8,
@@ -36,6 +37,7 @@ pub struct RouterAdvertisement {
 
 /// The fixed fields of a neighbour advertisement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct NeighbourAdvertisement {
     /// The sender is a router.
     pub router: bool,
@@ -49,6 +51,7 @@ pub struct NeighbourAdvertisement {
 
 /// A message's fields before its options.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Body {
     /// A call for routers.
@@ -67,6 +70,7 @@ pub enum Body {
 
 /// A neighbour discovery message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Message<'a> {
     /// Its fixed fields.
     pub body: Body,

@@ -19,6 +19,7 @@ const COMPRESSES: u8 = 0x10;
 
 /// A prefix that a router announces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct PrefixInformation {
     /// The prefix.
     pub prefix: Ipv6Addr,
@@ -36,6 +37,7 @@ pub struct PrefixInformation {
 
 /// Whose prefixes and contexts an advertisement carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct BorderRouter {
     /// The border router.
     pub address: Ipv6Addr,
@@ -64,8 +66,11 @@ bitflags::bitflags! {
     }
 }
 
+motenet_base::format_as_debug!(Capabilities);
+
 /// An option of a neighbour discovery message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum NdOption<'a> {
     /// The sender's link address.

@@ -9,6 +9,7 @@ const HAS_TRANSACTION: u8 = 1;
 
 /// The answer to a registration.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Status(pub u8);
 
 impl Status {
@@ -34,6 +35,7 @@ impl Status {
 
 /// Who claims an address: an EUI-64, or another verifier of up to 256 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Owner {
     bytes: [u8; 32],
     len: u8,
@@ -63,6 +65,7 @@ impl Owner {
 
 /// A claim to an address, or the answer to one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Registration {
     /// The answer; success in a request.
