@@ -4,7 +4,14 @@ use std::path::PathBuf;
 use std::{env, fs, io};
 
 /// The bytes of stack. The emulation tests fail if an image comes within a tenth of its figure.
-const STACKS: &[(&str, u32)] = &[("udp-router", 4096), ("tsch-router", 4096)];
+const STACKS: &[(&str, u32)] = &[
+    ("border-router", 8192),
+    ("probe", 4096),
+    ("sniffer", 2048),
+    ("tsch-border-router", 8192),
+    ("tsch-router", 8192),
+    ("udp-router", 8192),
+];
 
 fn main() -> io::Result<()> {
     let out = PathBuf::from(env::var_os("OUT_DIR").unwrap_or_default());

@@ -5,8 +5,9 @@
     dump CHIP ADDRESS LENGTH    reads it
     frame CHIPS START CHANNEL DBM HEX    a frame from outside, for a bit mask of chips
     serial CHIP HEX             bytes for a chip's UART
+    terminal CHIP               leads the UART to a pseudo-terminal, and reports its path
     stall CHIP MICROS           stops a processor, as an erase does
-    trace CHIP [ADDRESS...]     reports marks from now on, and these addresses being reached
+    trace CHIP PATTERN          reports marks, and each call of the function whose symbol matches
     stats CHIP                  reports peak stack, instructions and the radio's time
     run TIME                    runs until then, or until a chip's frame starts
 
@@ -25,7 +26,7 @@ from unicorn import arm_const as arm
 from . import cc2538, nrf52840
 from .air import Frame
 from .chip import Chip, Wiring
-from .cpu import Fault
+from .cpu import MEGAHERTZ, Fault
 
 BUILDERS = {"cc2538": cc2538.build, "nrf52840": nrf52840.build}
 # No radio sends sooner than this after it is told to, so a chip may run this far ahead of others.
@@ -48,7 +49,8 @@ class World:
             chip = BUILDERS[kind](
                 elf, wiring, partial(print, index), partial(self._announce, index)
             )
-        chip.cpu.time, chip.cpu.drift, chip.cpu.cycles = self.time, float(ppm) / 1e6, float(cycles)
+        chip.cpu.time, chip.cpu.drift = self.time, float(ppm) / 1e6
+        chip.cpu.instruction_time, chip.path = float(cycles) / MEGAHERTZ, " ".join(path)
         self.chips.append(chip)
 
     def _announce(self, index: int, frame: Frame, dbm: int) -> None:
@@ -80,9 +82,7 @@ class World:
         while self.announced and self.announced[0][0] <= self.time:
             print(self.announced.pop(0)[1])
         for chip in self.chips:
-            if chip.serial.sent:
-                chip.cpu.report(f"serial {chip.serial.sent.hex()}")
-                chip.serial.sent.clear()
+            chip.serial.flush(self.time)
 
     def obey(self, words: list[str]) -> None:
         match words:
@@ -106,14 +106,14 @@ class World:
                 cpu.report(f"dump {chip.flash.read(int(address), int(length)).hex()}")
             case "serial", [data]:
                 chip.serial.feed(bytes.fromhex(data), self.time)
+            case "terminal", []:
+                cpu.report(f"terminal {chip.serial.attach_terminal()}")
             case "stall", [micros]:
                 cpu.stalled_until = self.time + float(micros)
-            case "trace", addresses:
-                cpu.traces = True
-                for place in map(int, addresses):
-                    cpu.core.hook_add(
-                        unicorn.UC_HOOK_CODE, lambda *_: cpu.mark("reached"), None, place, place
-                    )
+            case "trace", [pattern]:
+                cpu.traces, place = True, chip.find_function(pattern)
+                hook = unicorn.UC_HOOK_CODE
+                cpu.core.hook_add(hook, lambda *_: cpu.mark("reached"), None, place, place)
             case "stats", []:
                 stack = f"{cpu.peak_stack()} {cpu.stack_top & 0xFFFFF}"
                 cpu.report(f"stats {stack} {cpu.instructions} {chip.antenna.on_time:.0f}")

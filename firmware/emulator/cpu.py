@@ -7,6 +7,8 @@ from typing import Any
 import unicorn
 from unicorn import arm_const as arm
 
+from .counter import Counter
+
 Action = Callable[[], None]
 Reader = Callable[[], int]
 Writer = Callable[[int], None]
@@ -14,7 +16,8 @@ Writer = Callable[[int], None]
 RAM = 0x2000_0000
 # A handler returns here, in place of the architecture's EXC_RETURN.
 HANDLER_RETURN = 0x1FFF_F000
-EXCEPTION_CYCLES = 12
+MEGAHERTZ = 32
+EXCEPTION_TIME = 12 / MEGAHERTZ
 # What a core with a floating-point unit stacks at most, and what one without does.
 EXCEPTION_FRAME = {arm.UC_CPU_ARM_CORTEX_M4: 108, arm.UC_CPU_ARM_CORTEX_M3: 36}
 PAINT = 0xC5
@@ -29,15 +32,16 @@ def require(condition: object, complaint: str) -> None:
         raise Fault(complaint)
 
 
-class Cpu:
-    """Time passes by instructions, each of which takes `cycles` at `megahertz`."""
+class Cpu(Counter):
+    """Time passes by instructions, each of which takes `instruction_time`."""
 
     def __init__(self, model: int, ram_len: int, report: Callable[[str], None]) -> None:
         self.core: Any = unicorn.Uc(  # type: ignore[attr-defined,no-untyped-call,unused-ignore]
             unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB, model
         )
         self.report = report
-        self.megahertz, self.cycles, self.drift = 32.0, 2.0, 0.0
+        self.drift = 0.0
+        self.error: Exception | None = None
         self.time, self.instructions, self.traces = 0.0, 0, False
         self.horizon, self.limit, self.stalled_until = 0.0, 0.0, 0.0
         self.asleep, self.halted, self.stopped = False, False, False
@@ -47,7 +51,6 @@ class Cpu:
         self.handling: tuple[int, Any] | None = None
         self.agenda: dict[Hashable, tuple[float, Action]] = {}
         self.next_event = math.inf
-        self.block_lengths: dict[int, int] = {}
         self.registers: dict[int, tuple[Reader | None, Writer | None]] = {}
         self.values: dict[int, int] = {}
         self.guards: dict[int, Action] = {}
@@ -55,7 +58,7 @@ class Cpu:
         self.core.mem_map(RAM, ram_len, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
         self.core.mem_write(RAM, bytes([PAINT]) * ram_len)
         self.core.mem_map(HANDLER_RETURN, 0x400, unicorn.UC_PROT_EXEC)
-        self.core.hook_add(unicorn.UC_HOOK_BLOCK, self._enter_block)
+        self.count_blocks(self.core, self._reach_limit)
         self._add_system_control()
 
     def _add_system_control(self) -> None:
@@ -185,14 +188,15 @@ class Cpu:
         is_wanted = self.pending & self.enabled and not self.handling
         return bool(is_wanted and not self.core.reg_read(arm.UC_ARM_REG_PRIMASK))
 
-    def _enter_block(self, _core: object, address: int, size: int, _data: object) -> None:
-        if self.time >= self.limit and self._must_stop():
-            self.stopped = True
+    def _reach_limit(self) -> bool:
+        try:
+            self.stopped = self._must_stop()
+        except Exception as error:
+            # It cannot pass through C.
+            self.error, self.stopped = error, True
+        if self.stopped:
             self.core.emu_stop()
-            return
-        length = self.block_lengths.get(address) or self._count(address, size)
-        self.instructions += length
-        self.time += length * self.cycles / self.megahertz
+        return self.stopped
 
     def _must_stop(self) -> bool:
         self._run_events()
@@ -201,14 +205,6 @@ class Cpu:
         is_held_off = self.pending & self.enabled and not self.handling
         self.limit = 0 if is_held_off else min(self.horizon, self.next_event)
         return self._can_interrupt()
-
-    def _count(self, address: int, size: int) -> int:
-        code, offset, length = self.core.mem_read(address, size), 0, 0
-        while offset < size:
-            offset += 4 if code[offset + 1] >= 0xE8 else 2
-            length += 1
-        self.block_lengths[address] = length
-        return length
 
     def next_activity(self) -> float:
         """The first moment at which the chip may do anything."""
@@ -239,6 +235,8 @@ class Cpu:
         except unicorn.UcError as error:  # type: ignore[attr-defined,unused-ignore]
             overflows = self.core.reg_read(arm.UC_ARM_REG_SP) < RAM + 64
             raise Fault("the stack has overflowed" if overflows else str(error)) from error
+        if self.error:
+            raise self.error
         self.pc = self.core.reg_read(arm.UC_ARM_REG_PC)
         if self.pc == HANDLER_RETURN:
             self._leave_handler()
@@ -260,13 +258,13 @@ class Cpu:
         self.core.reg_write(arm.UC_ARM_REG_LR, HANDLER_RETURN | 1)
         self.core.reg_write(arm.UC_ARM_REG_XPSR, 1 << 24)
         self.pc = self.word(self.vectors + 4 * (16 + number))
-        self.time += EXCEPTION_CYCLES / self.megahertz
+        self.time += EXCEPTION_TIME
 
     def _leave_handler(self) -> None:
         if self.handling is None:
             raise Fault("a return from no handler")
         (number, (self.pc, context)), self.handling = self.handling, None
         self.core.context_restore(context)
-        self.time += EXCEPTION_CYCLES / self.megahertz
+        self.time += EXCEPTION_TIME
         if number in self.levels and self.levels[number]():
             self.interrupt(number)

@@ -18,6 +18,7 @@ class Flash:
                 self.load(segment["p_paddr"], segment.data())
         self.code_len = -(-len(self.bytes[: length // 2].rstrip(b"\xff")) // 0x1000) * 0x1000
         cpu.core.mem_map(start, self.code_len, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
+        cpu.code_start, cpu.code_len, cpu.code = start, self.code_len, bytes(self.bytes)
         cpu.core.mem_write(start, bytes(self.bytes[: self.code_len]))
         rest = start + self.code_len
         cpu.core.mmio_map(rest, length - self.code_len, self._read, rest, self._store, rest)

@@ -6,4 +6,6 @@ mod memory;
 pub mod place;
 pub mod report;
 pub mod router;
+pub mod serial;
 pub mod settings;
+pub mod uplink;

@@ -2,18 +2,16 @@
 
 use core::mem::MaybeUninit;
 
-use motenet_base::record::Persistent;
 use motenet_base::{Instant, PacketSlot};
 use motenet_ieee802154::mac::{self, Csma, KeySlot, Keys, Mac, Queue, csma};
 use motenet_ieee802154::radio::Radio;
 use motenet_ieee802154::wire::KeyId;
 use motenet_node::{Config, InboxSlot, Node, PortSlot, Tables};
-use motenet_radio::Store;
 use motenet_sixlowpan::{Context, interface, reassembler};
 use motenet_tsch::scheduler::Orchestra;
 use motenet_tsch::{Cell, Security, Tsch};
 
-use crate::board::{Board, HardwareAes, InternalFlash, halt};
+use crate::board::{Board, HardwareAes, halt};
 use crate::place::Table;
 use crate::settings;
 
@@ -148,9 +146,4 @@ impl<M: Mac, const POOL: usize, const REASSEMBLIES: usize, const ROUTES: usize>
             Err(_) => halt(),
         }
     }
-}
-
-/// Gives a machine what it has stored, or halts if that cannot be read.
-pub fn restore(store: &Store<InternalFlash>, machine: &mut dyn Persistent) {
-    store.restore(machine).unwrap_or_else(|_| halt());
 }

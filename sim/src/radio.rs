@@ -119,6 +119,13 @@ impl SimRadio {
         Some((channel, if is_ack { &self.ack } else { &self.frame }))
     }
 
+    /// Puts a frame on the air at once, for a node that has no machine to report to.
+    pub(crate) fn send_foreign(&mut self, channel: Channel, frame: &[u8]) {
+        frame.clone_into(&mut self.frame);
+        let duration = PHY.preamble() + PHY.frame_time(frame.len());
+        self.take(Task::Send { is_ack: false }, channel, duration);
+    }
+
     pub(crate) fn has_outcome(&self) -> bool {
         !self.finished.is_empty()
     }
@@ -185,7 +192,7 @@ impl SimRadio {
                 self.sent_at = self.now + PHY.preamble();
                 self.take(Task::Send { is_ack }, channel, PHY.preamble() + PHY.frame_time(len));
             }
-            Task::Send { is_ack: true } => {}
+            Task::Send { is_ack } if is_ack || self.current.is_none() => {}
             Task::Send { .. } if self.current.is_some_and(|transmit| transmit.await_ack) => {
                 self.take(Task::AwaitAck, channel, PHY.ack_wait());
             }

@@ -155,6 +155,20 @@ impl<M: Machine> Simulator<M> {
         station.machine.take()
     }
 
+    /// Starts a frame now in the place of a node that is off, so that a device outside the
+    /// simulation can take part. Says whether the node was off, and the frame no longer than any.
+    pub fn transmit(&mut self, node: usize, channel: Channel, frame: &[u8]) -> bool {
+        let is_off = self.stations.get(node).is_some_and(|station| station.machine.is_none());
+        if !is_off || frame.len() > PHY.max_frame_len.into() {
+            return false;
+        }
+        self.power_off(node);
+        self.stations[node].radio.send_foreign(channel, frame);
+        self.spread(node, channel);
+        self.schedule(node);
+        true
+    }
+
     /// When something next happens, if anything will.
     pub fn next_event(&self) -> Option<Instant> {
         Some(self.agenda.first().0).filter(|&due| due != Instant::MAX)
@@ -225,9 +239,13 @@ impl<M: Machine> Simulator<M> {
     fn start_frame(&mut self, node: usize, observer: &mut impl Observer<M>) {
         let Station { machine: Some(machine), radio, .. } = &self.stations[node] else { return };
         let Some((channel, frame)) = radio.on_air() else { return };
-        self.frames += 1;
         observer
             .sent(machine, Transmission { time: self.time + PHY.preamble(), node, channel, frame });
+        self.spread(node, channel);
+    }
+
+    fn spread(&mut self, node: usize, channel: Channel) {
+        self.frames += 1;
         for index in 0..self.topology.links[node].len() {
             let (to, link) = &self.topology.links[node][index];
             let (to, radio) = (*to, &mut self.stations[*to].radio);

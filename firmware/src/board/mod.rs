@@ -1,12 +1,13 @@
 //! The chip that the image is built for, behind one set of names.
 
-#[cfg_attr(feature = "cc2538", path = "cc2538.rs")]
-#[cfg_attr(feature = "nrf52840", path = "nrf52840.rs")]
+#[cfg_attr(feature = "cc2538", path = "cc2538/mod.rs")]
+#[cfg_attr(feature = "nrf52840", path = "nrf52840/mod.rs")]
 mod chip;
 
 use cortex_m::peripheral::SCB;
 use motenet_radio::{Parts, Store};
 
+pub(crate) use self::chip::uart;
 pub use self::chip::{Radio, hardware::HardwareAes, hardware::InternalFlash};
 
 /// The started chip.

@@ -123,6 +123,7 @@ impl<T: Transceiver> Engine<T> {
     }
 
     /// A transmission must have been admitted and loaded.
+    #[inline(never)] // The timing benchmark finds it by name.
     pub(crate) fn start(&mut self, operation: &Operation) {
         match operation {
             Operation::Transmit(transmit) => (self.transmit, self.is_waiting) = (*transmit, true),
@@ -203,7 +204,7 @@ impl<T: Transceiver> Engine<T> {
                 if !self.transmit.await_ack {
                     return self.finish(TxStatus::Sent);
                 }
-                let wait = (u32::from(self.transmit.len) + 3) * BYTE + ACK_WAIT;
+                let wait = (u32::from(self.transmit.len) + 3) * BYTE + ACK_WAIT + NOTICE;
                 (self.task, self.task_ends) = (Task::AwaitAck, self.sent_at + u64::from(wait));
                 self.tune(Some(self.transmit.channel));
             }

@@ -1,5 +1,7 @@
 //! An nRF52840, wired as on Nordic's development kit.
 
+pub mod uart;
+
 pub use motenet_radio::nrf52840::{self as hardware, Nrf52840 as Radio};
 use nrf_pac::{Interrupt, NVMC};
 
