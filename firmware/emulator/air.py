@@ -50,7 +50,7 @@ class Antenna:
         self.on_time = 0.0
 
     def hear(self, frame: Frame) -> None:
-        oldest = frame.start - 10_000 if self.kept_since is None else self.kept_since - 10_000
+        oldest = (self.cpu.time if self.kept_since is None else self.kept_since) - 10_000
         self.frames = [known for known in self.frames if known.end > oldest] + [frame]
         self.cpu.at(frame, frame.instant, lambda: self.on_delimiter(frame))
 

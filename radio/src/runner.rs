@@ -22,9 +22,10 @@ pub trait Driver: Radio {
 
 /// Runs a [`Machine`] on a [`Driver`].
 #[derive(Debug)]
+#[repr(C, align(4))] // Frames are copied by words.
 pub struct Runner<D> {
-    driver: D,
     buffer: [u8; 128],
+    driver: D,
 }
 
 impl<D: Driver> Runner<D> {
@@ -41,11 +42,18 @@ impl<D: Driver> Runner<D> {
     /// Gives the machine one outcome or its timeout, starts what it asks for, and gives the time.
     /// One outcome at a time lets the application empty its sockets between frames.
     pub fn step<M: Machine + ?Sized>(&mut self, machine: &mut M) -> Instant {
+        let now = self.give(machine);
+        self.take(now, machine)
+    }
+
+    // The two halves are kept apart, so that each one's stack is free while the other runs.
+    #[inline(never)]
+    fn give<M: Machine + ?Sized>(&mut self, machine: &mut M) -> Instant {
         let (driver, buffer) = (&mut self.driver, &mut self.buffer);
         let before = driver.now();
         let outcome = driver.poll(before, buffer);
         // The outcome may be younger than `before`, and a machine must not hear of its future.
-        let mut now = driver.now();
+        let now = driver.now();
         match outcome {
             Some(outcome) => machine.handle_input(now, outcome),
             None if machine.poll_timeout().is_some_and(|due| due <= now) => {
@@ -53,6 +61,12 @@ impl<D: Driver> Runner<D> {
             }
             None => {}
         }
+        now
+    }
+
+    #[inline(never)]
+    fn take<M: Machine + ?Sized>(&mut self, mut now: Instant, machine: &mut M) -> Instant {
+        let (driver, buffer) = (&mut self.driver, &mut self.buffer);
         while let Some(operation) = machine.poll_transmit(now, buffer) {
             driver.start(now, operation, buffer);
             now = driver.now();

@@ -72,7 +72,9 @@ impl<M: Machine> Network<M> {
                 return;
             }
         }
-        panic!("it has not happened within {seconds} s, and {} frames", self.frames.len());
+        let path = std::env::temp_dir().join(format!("motenet-rig-{}.pcap", std::process::id()));
+        std::fs::write(&path, self.capture()).unwrap();
+        panic!("it has not happened within {seconds} s; the frames are in {}", path.display());
     }
 
     /// The frames as a pcap file. Their slot numbers hold if TSCH began at 0 on a true clock.

@@ -7,7 +7,7 @@ use cortex_m::peripheral::SCB;
 use motenet_base::{Aes, CcmError, Key};
 
 use super::register::{Word, aes, sys_ctrl};
-use crate::chip::wait_for;
+use crate::chip::{check_tag, copy_front, wait_for};
 
 // CTRL_ALG_SEL.
 const TO_KEY_STORE: u32 = 1;
@@ -147,7 +147,7 @@ impl Aes for HardwareAes {
         tag: &mut [u8],
     ) -> Result<(), CcmError> {
         let made = ccm(ENCRYPT, key, nonce, associated, message, tag.len())?;
-        tag.iter_mut().zip(made).for_each(|(to, from)| *to = from);
+        copy_front(&made, tag);
         Ok(())
     }
 
@@ -160,12 +160,6 @@ impl Aes for HardwareAes {
         tag: &[u8],
     ) -> Result<(), CcmError> {
         let made = ccm(0, key, nonce, associated, message, tag.len())?;
-        // Every byte is compared, so the time does not tell where the first difference is.
-        let difference = tag.iter().zip(&made).fold(0, |sum, (a, b)| sum | a ^ b);
-        if core::hint::black_box(difference) != 0 {
-            message.fill(0);
-            return Err(CcmError::WrongTag);
-        }
-        Ok(())
+        check_tag(&made, tag, message)
     }
 }

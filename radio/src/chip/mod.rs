@@ -7,7 +7,7 @@ mod shared;
 
 use core::fmt;
 
-use motenet_base::{Aes, Key, SeededRandom};
+use motenet_base::{Aes, CcmError, Key, SeededRandom, Writer};
 use motenet_ieee802154::radio::Phy;
 use motenet_ieee802154::{Channel, ExtendedAddress};
 
@@ -137,4 +137,21 @@ pub(crate) fn nearest(table: &[(i8, u8)], dbm: i8) -> u8 {
         }
     }
     best.1
+}
+
+/// Copies as many bytes as both have.
+pub(crate) fn copy_front(from: &[u8], to: &mut [u8]) {
+    let len = from.len().min(to.len());
+    _ = Writer::new(to).bytes(from.get(..len).unwrap_or_default());
+}
+
+/// Compares a tag with the one that was made, and wipes the message if they differ.
+pub(crate) fn check_tag(made: &[u8; 16], tag: &[u8], message: &mut [u8]) -> Result<(), CcmError> {
+    // Every byte is compared, so the time does not tell where the first difference is.
+    let difference = tag.iter().zip(made).fold(0, |sum, (a, b)| sum | a ^ b);
+    if core::hint::black_box(difference) != 0 {
+        message.fill(0);
+        return Err(CcmError::WrongTag);
+    }
+    Ok(())
 }

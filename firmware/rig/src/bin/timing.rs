@@ -120,7 +120,7 @@ fn main() -> ExitCode {
     let (mut fits, mut stacks) = (true, Vec::new());
     for chip in Chip::ALL {
         fits &= immediate_ack(chip);
-        for (image, longest) in [("udp-router", 128), ("tsch-router", 90)] {
+        for (image, longest) in [("udp-router", 128), ("tsch-router", 74)] {
             let arena = Arena::new();
             let mut mesh = Mesh::new(&arena, image, chip);
             mesh.network.emulator.trace(0);
