@@ -2,6 +2,8 @@
 //! nothing here is a stable API.
 #![doc(hidden)]
 
+mod board;
+mod border_router;
 mod capture;
 pub mod coap;
 mod convert;
@@ -32,6 +34,12 @@ enum Command {
     Sim(sim::Args),
     /// Run one node whose radio is a ZEP socket, so that other stacks can join it.
     Node(node::Args),
+    /// Route between this host and a board that runs a border router's image.
+    BorderRouter(border_router::Args),
+    /// Capture frames with a board that runs the sniffer image.
+    Sniff(board::sniff::Args),
+    /// Write the settings and the key that are flashed beside an image.
+    Provision(board::provision::Args),
     /// Print the frames of a capture.
     Decode(decode::Args),
     /// Turn 802.15.4 frames into IPv6 packets, or IPv6 packets into frames.
@@ -53,6 +61,9 @@ pub fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Sim(args) => sim::run(&args),
         Command::Node(args) => node::run(&args),
+        Command::BorderRouter(args) => border_router::run(&args),
+        Command::Sniff(args) => board::sniff::run(&args),
+        Command::Provision(args) => board::provision::run(&args),
         Command::Decode(args) => decode::run(&args),
         Command::Convert(args) => convert::run(&args),
         Command::MqttSn(command) => mqtt_sn::run(&command),

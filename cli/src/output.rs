@@ -67,6 +67,15 @@ impl OutputFile {
         Ok(Self { writer: BufWriter::new(writer), pending })
     }
 
+    /// Lets only its owner read it. Call this before writing a secret.
+    pub(crate) fn keep_private(&self) -> io::Result<()> {
+        #[cfg(unix)]
+        if let Some((file, _)) = &self.pending {
+            file.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
+        }
+        Ok(())
+    }
+
     pub(crate) fn commit(mut self) -> Result<()> {
         self.writer.flush()?;
         if let Some((file, path)) = self.pending {

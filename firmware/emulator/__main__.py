@@ -45,7 +45,7 @@ class World:
         index = len(self.chips)
         wiring = Wiring(int(address), crystal == "true", random.Random(int(seed) + index))
         with open(" ".join(path), "rb") as file:
-            elf = ELFFile(file)  # type: ignore[no-untyped-call,unused-ignore]
+            elf = ELFFile(file)
             chip = BUILDERS[kind](
                 elf, wiring, partial(print, index), partial(self._announce, index)
             )

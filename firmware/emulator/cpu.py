@@ -13,6 +13,8 @@ Action = Callable[[], None]
 Reader = Callable[[], int]
 Writer = Callable[[int], None]
 
+# Its annotations cover only a part of it.
+UNICORN: Any = unicorn
 RAM = 0x2000_0000
 # A handler returns here, in place of the architecture's EXC_RETURN.
 HANDLER_RETURN = 0x1FFF_F000
@@ -36,12 +38,10 @@ class Cpu(Counter):
     """Time passes by instructions, each of which takes `instruction_time`."""
 
     def __init__(self, model: int, ram_len: int, report: Callable[[str], None]) -> None:
-        self.core: Any = unicorn.Uc(  # type: ignore[attr-defined,no-untyped-call,unused-ignore]
-            unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB, model
-        )
+        self.core = UNICORN.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB, model)
         self.report = report
         self.drift = 0.0
-        self.error: Exception | None = None
+        self.error: Fault | None = None
         self.time, self.instructions, self.traces = 0.0, 0, False
         self.horizon, self.limit, self.stalled_until = 0.0, 0.0, 0.0
         self.asleep, self.halted, self.stopped = False, False, False
@@ -191,7 +191,7 @@ class Cpu(Counter):
     def _reach_limit(self) -> bool:
         try:
             self.stopped = self._must_stop()
-        except Exception as error:
+        except Fault as error:
             # It cannot pass through C.
             self.error, self.stopped = error, True
         if self.stopped:
@@ -232,7 +232,7 @@ class Cpu(Counter):
         self.stopped, self.limit = False, 0
         try:
             self.core.emu_start(self.pc | 1, HANDLER_RETURN)
-        except unicorn.UcError as error:  # type: ignore[attr-defined,unused-ignore]
+        except UNICORN.UcError as error:
             overflows = self.core.reg_read(arm.UC_ARM_REG_SP) < RAM + 64
             raise Fault("the stack has overflowed" if overflows else str(error)) from error
         if self.error:

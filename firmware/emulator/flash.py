@@ -13,7 +13,7 @@ class Flash:
         self.writes: dict[int, int] = {}
         self.is_writable = False
         self.write_micros = 0.0
-        for segment in elf.iter_segments("PT_LOAD"):  # type: ignore[no-untyped-call,unused-ignore]
+        for segment in elf.iter_segments("PT_LOAD"):
             if segment["p_filesz"]:
                 self.load(segment["p_paddr"], segment.data())
         self.code_len = -(-len(self.bytes[: length // 2].rstrip(b"\xff")) // 0x1000) * 0x1000

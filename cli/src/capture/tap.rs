@@ -4,14 +4,17 @@ use std::path::Path;
 
 use anyhow::Result;
 use motenet_base::Instant;
+use motenet_ieee802154::radio::Reception;
 use motenet_ieee802154::wire::Fcs;
 use motenet_ieee802154::{Asn, Channel};
 
 use super::{CaptureWriter, LinkType};
 
 const CHECKSUM_KIND: u16 = 0;
+const STRENGTH: u16 = 1;
 const CHANNEL: u16 = 3;
 const ASN: u16 = 7;
+const QUALITY: u16 = 10;
 
 /// A capture, if one was asked for. An error in writing it is given at the end.
 pub(crate) struct Recorder(Result<Option<CaptureWriter>>);
@@ -31,6 +34,22 @@ impl Recorder {
         asn: Option<Asn>,
         frame: &[u8],
     ) {
+        let asn = asn.map(|asn| asn.get().to_le_bytes());
+        self.write_with(time, channel, asn.as_ref().map(|asn| (ASN, &asn[..])).as_slice(), frame);
+    }
+
+    /// Writes a frame as a radio heard it, and passes it on at once, for a reader at a pipe.
+    pub(crate) fn write_received(&mut self, reception: Reception, frame: &[u8]) -> Result<()> {
+        let strength = f32::from(reception.rssi_dbm).to_le_bytes();
+        let signal = [(STRENGTH, &strength[..]), (QUALITY, &[reception.quality])];
+        self.write_with(reception.at, reception.channel, &signal, frame);
+        match &mut self.0 {
+            Ok(writer) => writer.as_mut().map_or(Ok(()), CaptureWriter::flush),
+            failed => std::mem::replace(failed, Ok(None)).map(drop),
+        }
+    }
+
+    fn write_with(&mut self, time: Instant, channel: Channel, fields: &[(u16, &[u8])], frame: &[u8]) {
         let Ok(Some(writer)) = &mut self.0 else { return };
         let mut record = vec![0; 4];
         let mut field = |kind: u16, value: &[u8]| {
@@ -40,9 +59,7 @@ impl Recorder {
         };
         field(CHECKSUM_KIND, &[1]);
         field(CHANNEL, &u32::from(channel.0).to_le_bytes()[..3]);
-        if let Some(asn) = asn {
-            field(ASN, &asn.get().to_le_bytes());
-        }
+        fields.iter().for_each(|(kind, value)| field(*kind, value));
         let start = record.len();
         record[2] = start as u8;
         record.extend(frame.iter().chain(&[0; 2]));

@@ -28,6 +28,10 @@ impl CaptureWriter {
         Ok(())
     }
 
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        Ok(self.0.flush()?)
+    }
+
     pub(crate) fn commit(self) -> Result<()> {
         self.0.into_inner().commit()
     }

@@ -1,6 +1,8 @@
 //! `motenet node`: one real node, whose radio is a UDP socket.
 
 mod build;
+#[cfg(test)]
+mod conformance;
 mod radio;
 
 use std::fs::File;
