@@ -6,7 +6,9 @@ use std::{env, fs, io};
 /// The bytes of stack. The emulation tests fail if an image comes within a tenth of its figure.
 const STACKS: &[(&str, u32)] = &[
     ("border-router", 8192),
+    ("coap-server", 8192),
     ("probe", 4096),
+    ("zigbee-light", 10240),
     ("sniffer", 2048),
     ("tsch-border-router", 8192),
     ("tsch-router", 8192),

@@ -8,7 +8,7 @@ use core::fmt;
 
 use motenet_base::record::{self, Kind, Persistent, Record};
 
-/// In version 1 its body is the page's generation, in 3 bytes, which outlast any flash.
+/// In version 1 its body is the page's generation, in 3 bytes. It wraps.
 const OPENING: Kind = Kind(0x7f);
 const OPENING_LEN: usize = record::OVERHEAD + 3;
 
@@ -139,7 +139,8 @@ impl<F: Flash> Store<F> {
             match Log(self.0.read(page)).next() {
                 Some((Record { kind: OPENING, version: 1, body: &[a, b, c], .. }, _)) => {
                     let generation = u32::from_le_bytes([a, b, c, 0]);
-                    if current.is_none_or(|(_, other)| other < generation) {
+                    let is_later = |other: u32| generation.wrapping_sub(other) & 1 << 23 == 0;
+                    if current.is_none_or(|(_, other)| is_later(other)) {
                         current = Some((page, generation));
                     }
                 }

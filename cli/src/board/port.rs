@@ -21,8 +21,12 @@ impl Port {
         port.set_write_timeout(Duration::from_secs(10))?;
         let reader = port.try_clone()?;
         inputs.watch(Source::Link, move |buffer| match reader.read(buffer) {
-            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => Ok(0),
-            Ok(0) | Err(_) => Err(io::Error::other(format!("the serial port {name} has gone away"))),
+            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {
+                Ok(0)
+            }
+            Ok(0) | Err(_) => {
+                Err(io::Error::other(format!("the serial port {name} has gone away")))
+            }
             read => read,
         });
         Ok(Self(port))
@@ -32,7 +36,9 @@ impl Port {
     pub(crate) fn send(&self, packet: &[u8]) -> Result<usize> {
         let bytes = slip::encode(packet);
         // Not kept as a cause, since a broken pipe would be taken for standard output's.
-        self.0.write_all(&bytes).map_err(|error| anyhow!("cannot write to the serial port: {error}"))?;
+        self.0
+            .write_all(&bytes)
+            .map_err(|error| anyhow!("cannot write to the serial port: {error}"))?;
         Ok(bytes.len())
     }
 }

@@ -43,7 +43,11 @@ fn parse(packet: &[u8]) -> Option<(u16, Reception, &[u8])> {
     let mut reader = Reader::new(Fcs::Crc16.verify(packet).ok()?);
     let [VERSION, channel, rssi_dbm, quality] = reader.array().ok()? else { return None };
     let (count, at) = (reader.u16_le().ok()?, Instant::from_micros(reader.u64_le().ok()?));
-    Some((count, Reception::new(at, Channel(channel.into()), rssi_dbm as i8, quality), reader.rest()))
+    Some((
+        count,
+        Reception::new(at, Channel(channel.into()), rssi_dbm as i8, quality),
+        reader.rest(),
+    ))
 }
 
 /// What is known once the sniffer has confirmed the channel.
@@ -68,12 +72,21 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     if ending.is_ok() || totals.written > 0 {
         capture.commit()?;
         let Totals { written, lost } = totals;
-        _ = writeln!(std::io::stderr(), "{written} frames captured, {lost} lost on the serial line");
+        _ = writeln!(
+            std::io::stderr(),
+            "{written} frames captured, {lost} lost on the serial line"
+        );
     }
     ending
 }
 
-fn listen(args: &Args, inputs: &Inputs, port: &Port, capture: &mut Recorder, totals: &mut Totals) -> Result<()> {
+fn listen(
+    args: &Args,
+    inputs: &Inputs,
+    port: &Port,
+    capture: &mut Recorder,
+    totals: &mut Totals,
+) -> Result<()> {
     let (mut command, channel) = ([VERSION, args.channel, 0, 0], Channel(args.channel.into()));
     Fcs::Crc16.append(&mut command, 2)?;
     let (mut decoder, mut session) = (Decoder::default(), None::<Session>);
@@ -81,7 +94,10 @@ fn listen(args: &Args, inputs: &Inputs, port: &Port, capture: &mut Recorder, tot
     while !inputs.is_stopped() {
         if session.is_none() && next_attempt <= inputs.now() {
             if attempts == ATTEMPTS {
-                bail!("nothing answers on {}; does the board run the sniffer image?", args.serial.display());
+                bail!(
+                    "nothing answers on {}; does the board run the sniffer image?",
+                    args.serial.display()
+                );
             }
             port.send(&command)?;
             (attempts, next_attempt) = (attempts + 1, inputs.now() + RETRY);
@@ -90,13 +106,15 @@ fn listen(args: &Args, inputs: &Inputs, port: &Port, capture: &mut Recorder, tot
         for packet in decoder.feed(&bytes) {
             let Some((count, mut reception, frame)) = parse(&packet) else { continue };
             if frame.is_empty() {
-                let today = Instant::ZERO + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into();
+                let today =
+                    Instant::ZERO + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().into();
                 let confirmed = Session { count, origin: (reception.at, today) };
                 if session.is_some() && reception.channel != channel {
                     output::warn("the sniffer has restarted");
                 }
                 (session, attempts) = ((reception.channel == channel).then_some(confirmed), 0);
-            } else if let Some(session) = session.as_mut().filter(|_| reception.channel == channel) {
+            } else if let Some(session) = session.as_mut().filter(|_| reception.channel == channel)
+            {
                 let missed = count.wrapping_sub(std::mem::replace(&mut session.count, count));
                 totals.lost += u64::from(missed.saturating_sub(1));
                 reception.at = session.origin.1 + (reception.at - session.origin.0);

@@ -40,7 +40,8 @@ fn is_whole(packet: &[u8]) -> bool {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let inputs = Inputs::new()?;
-    let (port, mut tun) = (Port::open(&args.serial, args.baud, &inputs)?, Tun::open(&args.tun, &inputs)?);
+    let (port, mut tun) =
+        (Port::open(&args.serial, args.baud, &inputs)?, Tun::open(&args.tun, &inputs)?);
     tun.route_to(args.prefix)?;
     writeln!(io::stdout(), "routing {}/64 through {}", args.prefix, args.tun)?;
     let (mut decoder, mut free_at) = (Decoder::default(), Instant::ZERO);

@@ -49,7 +49,13 @@ impl Recorder {
         }
     }
 
-    fn write_with(&mut self, time: Instant, channel: Channel, fields: &[(u16, &[u8])], frame: &[u8]) {
+    fn write_with(
+        &mut self,
+        time: Instant,
+        channel: Channel,
+        fields: &[(u16, &[u8])],
+        frame: &[u8],
+    ) {
         let Ok(Some(writer)) = &mut self.0 else { return };
         let mut record = vec![0; 4];
         let mut field = |kind: u16, value: &[u8]| {

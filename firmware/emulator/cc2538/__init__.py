@@ -84,10 +84,10 @@ def add_rom(cpu: Cpu, flash: Flash) -> None:
 
 
 def add_gpio(cpu: Cpu) -> None:
-    """Port C, whose data register takes a mask from the address."""
+    """Pin 0 of port C, whose data register takes a mask of pins from the address."""
     base = 0x400D_B000
     cpu.cell(base + 0x400, 0, 0xFF)
-    cpu.cell(base + 0x3FC, 0, 0xFF, lambda: cpu.report(f"pins {cpu.values[base + 0x3FC]}"))
+    cpu.cell(base + 4, 0, 1, lambda: cpu.report(f"pins {cpu.values[base + 4]}"))
 
 
 def build(

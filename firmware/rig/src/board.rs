@@ -3,7 +3,7 @@
 use std::net::Ipv6Addr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::Once;
+use std::sync::Mutex;
 
 use motenet_base::Key;
 use motenet_ieee802154::mac::Keys;
@@ -44,13 +44,16 @@ impl Chip {
         self.settings() + self.page_len()
     }
 
-    /// An image's file. All are built before the first is used.
-    pub fn image(self, name: &str) -> PathBuf {
-        static BUILT: Once = Once::new();
-        BUILT.call_once(|| {
-            let output = Command::new(firmware().join("build")).output().unwrap();
+    /// An image's file, which is built before it is first used.
+    pub fn image(self, name: &'static str) -> PathBuf {
+        static BUILT: Mutex<Vec<(Chip, &str)>> = Mutex::new(Vec::new());
+        let mut built = BUILT.lock().expect("an image has failed to build");
+        if !built.contains(&(self, name)) {
+            let output =
+                Command::new(firmware().join("build")).args([self.name(), name]).output().unwrap();
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        });
+            built.push((self, name));
+        }
         let target = std::env::var_os("CARGO_TARGET_DIR").unwrap_or("../target".into());
         firmware().join(target).join(format!("firmware/{}-{name}.elf", self.name()))
     }

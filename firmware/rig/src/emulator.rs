@@ -117,11 +117,16 @@ fn unhex(text: &str) -> Vec<u8> {
 impl Emulator {
     /// Starts these boards at time 0.
     pub fn new(boards: &[Board]) -> Self {
+        Self::starting_at(0.0, boards)
+    }
+
+    pub(crate) fn starting_at(time: f64, boards: &[Board]) -> Self {
         let mut command = Command::new("python3");
         command.args(["-m", "emulator"]).current_dir(firmware());
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let (output, records) = (BufReader::new(process.stdout.take().unwrap()), Vec::new());
         let mut emulator = Self { process, output, time: 0.0, answer: String::new(), records };
+        emulator.step(time);
         for (index, board) in boards.iter().enumerate() {
             let Board { chip, drift_ppm, cycles, crystal_works, seed, .. } = board;
             let (name, address, image) = (chip.name(), board.address(), chip.image(board.image));

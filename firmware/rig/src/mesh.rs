@@ -48,16 +48,29 @@ impl<'a> Mesh<'a> {
                 assert_eq!((src.port(), payload.len()), (8765, 4));
                 silent.retain(|ip| ip != src.ip());
             }
-            let routes = network.simulator.machine(0).unwrap().rpl().unwrap().routes().count();
-            silent.is_empty() && routes == 2
+            silent.is_empty()
+        });
+        self.await_routes();
+    }
+
+    /// Runs until the root has a route to each board.
+    pub fn await_routes(&mut self) {
+        self.network.run_until(300, |network| {
+            network.simulator.machine(0).unwrap().rpl().unwrap().routes().count() == 2
         });
     }
 
-    /// Sends a datagram from the root to a board's port, and gives the answer.
-    pub fn ask(&mut self, board: usize, port: u16, payload: &[u8]) -> Vec<u8> {
+    /// Has the root send a datagram to a board's port, and gives that if the root has taken it.
+    pub fn send(&mut self, board: usize, port: u16, payload: &[u8]) -> Option<SocketAddrV6> {
         let dst = SocketAddrV6::new(self.boards[board].ip(), port, 0, 0);
         let simulator = &mut self.network.simulator;
-        simulator.with_machine(0, |root, now| root.send(now, CLIENT_PORT, dst, payload).unwrap());
+        simulator.with_machine(0, |root, now| root.send(now, CLIENT_PORT, dst, payload))?.ok()?;
+        Some(dst)
+    }
+
+    /// The same, and gives the answer.
+    pub fn ask(&mut self, board: usize, port: u16, payload: &[u8]) -> Vec<u8> {
+        let dst = self.send(board, port, payload).unwrap();
         let (src, answer) = self.listen();
         assert_eq!(src, dst);
         answer

@@ -35,7 +35,8 @@ impl<M: Machine> Network<M> {
         let places: Vec<_> = boards.iter().map(|(node, _)| (*node, 0)).collect();
         places.iter().for_each(|(node, _)| _ = simulator.power_off(*node));
         let boards: Vec<_> = boards.iter().map(|(_, board)| board.clone()).collect();
-        Self { simulator, emulator: Emulator::new(&boards), frames: Vec::new(), places }
+        let emulator = Emulator::starting_at(simulator.time().as_micros() as f64, &boards);
+        Self { simulator, emulator, frames: Vec::new(), places }
     }
 
     /// Runs for a while.

@@ -8,7 +8,7 @@ use cortex_m::peripheral::SCB;
 use motenet_radio::{Parts, Store};
 
 pub(crate) use self::chip::uart;
-pub use self::chip::{Radio, hardware::HardwareAes, hardware::InternalFlash};
+pub use self::chip::{Radio, hardware::HardwareAes, hardware::InternalFlash, set_light};
 
 /// The started chip.
 pub type Board = Parts<Radio, HardwareAes>;

@@ -25,7 +25,11 @@ fn beside(emulator: &mut Emulator, act: impl FnOnce() + Send) {
 }
 
 fn provision(flags: &str) -> Vec<u8> {
-    output_of(MOTENET, &["provision", "-"].into_iter().chain(flags.split(' ')).collect::<Vec<_>>(), b"")
+    output_of(
+        MOTENET,
+        &["provision", "-"].into_iter().chain(flags.split(' ')).collect::<Vec<_>>(),
+        b"",
+    )
 }
 
 /// Pings a router through a border router, each on another chip.
@@ -34,7 +38,8 @@ fn ping_across(root: Chip, images: [&'static str; 2], sizes: &[u16], joining_sec
     let boards = [Board::new(root, images[0]), Board::new(Chip::ALL[1 - root as usize], images[1])];
     let mut emulator = Emulator::new(&boards.clone().map(|board| board.with_settings(&settings)));
     emulator.run_until(joining_seconds * 1e6);
-    let (terminal, host) = (emulator.terminal(0), Namespace::new(&format!("{}-{}", root.name(), images[1])));
+    let (terminal, host) =
+        (emulator.terminal(0), Namespace::new(&format!("{}-{}", root.name(), images[1])));
     beside(&mut emulator, || {
         let router = host.start(&format!("motenet border-router --serial {terminal} --tun mesh0"));
         router.line_with("routing fd00::/64");
@@ -47,7 +52,9 @@ fn ping_across(root: Chip, images: [&'static str; 2], sizes: &[u16], joining_sec
         router.terminate();
     });
     assert!((emulator.records[0].baud / 115_200.0 - 1.0).abs() < 0.01);
-    assert!(emulator.records[1].sent.iter().any(|frame| frame.bytes.get(3..5) == Some(&[0x34, 0x12])));
+    assert!(
+        emulator.records[1].sent.iter().any(|frame| frame.bytes.get(3..5) == Some(&[0x34, 0x12]))
+    );
 }
 
 #[test]
@@ -74,15 +81,20 @@ fn the_sniffer_captures_a_full_channel_with_its_times_and_strengths() {
         let terminal = emulator.terminal(0);
         std::thread::scope(|scope| {
             scope.spawn(|| {
-                let line = format!("{MOTENET} sniff --serial {terminal} --channel 20 --count 60 --pcap {}", path.display());
+                let line = format!(
+                    "{MOTENET} sniff --serial {terminal} --channel 20 --count 60 --pcap {}",
+                    path.display()
+                );
                 let ending = std::panic::catch_unwind(|| Process::start(&line).succeed());
                 is_done.store(true, Ordering::Relaxed);
                 ending.unwrap();
             });
             // The longest frames, the long interframe space apart, with bytes that SLIP must escape.
             for index in (0_u32..).take_while(|_| !is_done.load(Ordering::Relaxed)) {
-                let bytes = [&[0x41, 0x88, index as u8, 0xcd, 0xab, 0xff, 0xff, 0xc0, 0xdb][..], &[0; 116]];
-                let mut frame = Frame::new(20e3 + 4896.0 * f64::from(index), Channel(20), &bytes.concat());
+                let bytes =
+                    [&[0x41, 0x88, index as u8, 0xcd, 0xab, 0xff, 0xff, 0xc0, 0xdb][..], &[0; 116]];
+                let mut frame =
+                    Frame::new(20e3 + 4896.0 * f64::from(index), Channel(20), &bytes.concat());
                 frame.dbm = -70;
                 emulator.run_until(frame.start());
                 emulator.send(1, &frame);
@@ -90,7 +102,14 @@ fn the_sniffer_captures_a_full_channel_with_its_times_and_strengths() {
         });
         emulator.assert_healthy();
         assert!((emulator.records[0].baud / 460_800.0 - 1.0).abs() < 0.01);
-        let fields = ["wpan.seq_no", "frame.time_delta", "wpan-tap.ch_num", "wpan-tap.rss", "wpan.src16", "wpan.fcs_ok"];
+        let fields = [
+            "wpan.seq_no",
+            "frame.time_delta",
+            "wpan-tap.ch_num",
+            "wpan-tap.rss",
+            "wpan.src16",
+            "wpan.fcs_ok",
+        ];
         let rows = tshark(&std::fs::read(&path).unwrap(), &[], &fields);
         assert_eq!(rows.len(), 60);
         for pair in rows.windows(2) {
@@ -110,7 +129,9 @@ fn a_page_of_settings_holds_the_network_and_keeps_its_key_private() {
     output_of(MOTENET, &["provision", path.to_str().unwrap(), "--key", KEY], b"");
     assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
     assert!(hex(&std::fs::read(path).unwrap()).contains(KEY));
-    for wrong in ["--channel=27", "--pan=ffff", "--prefix=fe80::/64", "--prefix=fd00::/48", "--key=00"] {
+    for wrong in
+        ["--channel=27", "--pan=ffff", "--prefix=fe80::/64", "--prefix=fd00::/48", "--key=00"]
+    {
         assert_eq!(run(MOTENET, &["provision", "-", wrong], b"").status.code(), Some(2), "{wrong}");
     }
 }
@@ -118,7 +139,8 @@ fn a_page_of_settings_holds_the_network_and_keeps_its_key_private() {
 #[test]
 fn a_file_that_is_no_serial_port_is_named_and_leaves_no_capture() {
     let folder = tempfile::tempdir().unwrap();
-    let [plain, capture] = ["plain", "air.pcap"].map(|name| folder.path().join(name).display().to_string());
+    let [plain, capture] =
+        ["plain", "air.pcap"].map(|name| folder.path().join(name).display().to_string());
     std::fs::write(&plain, b"kept").unwrap();
     for rest in [["sniff", "--pcap", &capture], ["border-router", "--tun", "mesh0"]] {
         let output = run(MOTENET, &[&rest[..], &["--serial", &plain]].concat(), b"");

@@ -3,6 +3,7 @@
 
 use std::process::ExitCode;
 
+use motenet_base::Duration;
 use motenet_ieee802154::wire::{FrameType, Header};
 use motenet_ieee802154::{Channel, ExtendedAddress};
 use motenet_rig::{Board, Chip, Emulator, Frame, Mark, Mesh};
@@ -120,14 +121,17 @@ fn main() -> ExitCode {
     let (mut fits, mut stacks) = (true, Vec::new());
     for chip in Chip::ALL {
         fits &= immediate_ack(chip);
-        for (image, longest) in [("udp-router", 128), ("tsch-router", 74)] {
+        for (image, longest) in [("udp-router", 128), ("tsch-router", 86)] {
             let arena = Arena::new();
             let mut mesh = Mesh::new(&arena, image, chip);
             mesh.network.emulator.trace(0);
-            mesh.join();
-            // Some of these make frames of the full 127 bytes.
-            (10..=longest).step_by(16).for_each(|len| _ = mesh.ask(0, 7, &vec![0; len]));
-            mesh.echo(40);
+            mesh.await_routes();
+            // To the near board and through it, up to frames of the full 127 bytes.
+            for (board, len) in (30..=longest).step_by(4).flat_map(|len| [(0, len), (1, len - 20)])
+            {
+                mesh.send(board, 7, &vec![0; len]);
+                mesh.network.run_for(Duration::from_secs(1));
+            }
             fits &= image != "tsch-router" || tsch(chip, &mesh);
             stacks.push((chip, image, mesh.network.emulator.stats(0)));
         }

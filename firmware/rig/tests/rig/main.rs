@@ -1,4 +1,6 @@
 //! The drivers and the images, on the models of their chips.
 
+mod applications;
 mod conformance;
 mod mesh;
+mod parts;
