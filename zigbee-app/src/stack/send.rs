@@ -203,8 +203,8 @@ impl Stack<'_> {
         header.broadcast = broadcast::includes(dst);
         header.ack_request = request.acknowledged && !header.broadcast;
         let payload = message.bytes.get(..message.len.into())?;
-        if message.tries == 3 {
-            self.nwk.forget_route(dst);
+        if message.tries >= 3 && header.ack_request && dst != own {
+            self.nwk.doubt_route(now, dst);
         }
         message.sent_to = Some(dst);
         if dst != own

@@ -11,12 +11,24 @@ use crate::wire::{Command, Header, ManyToOne, RouteReply, RouteRequest, broadcas
 const SEARCH_LIFE: Duration = Duration::from_secs(10);
 /// By then a request has crossed the network and its answer has come back.
 pub(super) const SEARCH_WAIT: Duration = Duration::from_secs(4);
+/// Each is a flood, so a device starts only so many in that time.
+const MAX_OWN_SEARCHES: usize = 4;
 /// A link that costs more is used only if a discovery chooses it.
 const GOOD_COST: u8 = 3;
 
 impl Nwk<'_> {
-    /// Drops what is known of the way to a device, so that the next frame looks for it afresh.
-    pub fn forget_route(&mut self, dst: ShortAddress) {
+    /// Looks for a new route to a device that does not answer, and uses the old one meanwhile. It
+    /// does so once in 5 s at most, since the cause may be load.
+    pub fn doubt_route(&mut self, now: Instant, dst: ShortAddress) {
+        if self.is_routing()
+            && self.way_to_neighbour(dst).is_none()
+            && super::is_time(&mut self.pacing.doubt, now, 5)
+        {
+            self.search(now, dst, None);
+        }
+    }
+
+    pub(super) fn forget_route(&mut self, dst: ShortAddress) {
         remove(self.tables.source_routes, |route| route.dst == dst);
         if let Some(route) = self.route_mut(dst) {
             route.next_hop = None;
@@ -84,7 +96,10 @@ impl Nwk<'_> {
             (it.originator, it.dst, it.residual_cost) == (own, dst, u8::MAX)
                 && now < it.began + SEARCH_WAIT / 2
         };
-        if self.tables.searches.iter().flatten().any(is_open) {
+        let searches = || self.tables.searches.iter().flatten();
+        let recent =
+            searches().filter(|it| it.originator == own && now < it.began + SEARCH_WAIT).count();
+        if searches().any(is_open) || (recent >= MAX_OWN_SEARCHES && many_to_one.is_none()) {
             return;
         }
         self.search_id = self.search_id.wrapping_add(1);

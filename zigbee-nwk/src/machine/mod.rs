@@ -99,6 +99,7 @@ struct Pacing {
     pan_conflict: Instant,
     dismissal: Instant,
     isolation: Instant,
+    doubt: Instant,
 }
 
 /// Says whether it is time, and if so starts the next gap.

@@ -16,6 +16,7 @@ const INDIRECT: u16 = 0x8000;
 pub(super) const ADOPTION: u16 = 0x8001;
 
 const FRAME_LIFE: Duration = Duration::from_secs(10);
+const BUSY_MEMORY: Duration = Duration::from_secs(3);
 const PASSIVE_ACK_WAIT: Duration = Duration::from_millis(500);
 const REQUEST_REPEAT: Duration = Duration::from_millis(254);
 /// A link counts as broken only when the MAC has failed this often with one frame.
@@ -285,6 +286,17 @@ impl Nwk<'_> {
 
     fn hop_failed(&mut self, now: Instant, frame: &Frame, hop: ShortAddress) -> Option<()> {
         let (header, payload) = frame.parts()?;
+        // A router that has just spoken is busy, not gone, and a search would add to the load.
+        let device = self.neighbour(hop).filter(|it| it.is_router()).map(|it| it.extended);
+        if self
+            .tables
+            .senders
+            .iter()
+            .flatten()
+            .any(|it| Some(it.device) == device && now < it.heard + BUSY_MEMORY)
+        {
+            return count(&mut self.stats.link_failure);
+        }
         let to_concentrator =
             self.route_mut(frame.dst).is_some_and(|route| route.many_to_one.is_some());
         let is_to_router =
