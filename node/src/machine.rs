@@ -158,7 +158,7 @@ impl<'a, M: Mac> Node<'a, M> {
                 stack.interface.handle_sent(now, &mut stack.pool, frame.dst, false);
             }
         }
-        if stack.interface.is_deaf(&stack.pool) != stack.is_deaf {
+        if stack.interface.poll_deaf(now, &stack.pool) != stack.is_deaf {
             stack.is_deaf ^= true;
             mac.advise(now, Advice::Deaf(stack.is_deaf));
         }

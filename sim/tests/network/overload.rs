@@ -66,3 +66,11 @@ fn recovery_delivers_over_eight_bad_hops_where_forwarding_does_not() {
     };
     assert!(ratio("recover", 10_000) >= 0.999 && ratio("forward", 1000) < 0.9);
 }
+
+#[test]
+fn fuse_keeps_what_it_accepts_in_a_grid_and_most_of_it_when_packets_need_fragments() {
+    let grid = |load| run(&format!("back-pressure=fuse warmup=60 duration=60 {load}"));
+    let (short, long) = (grid("period=0.1"), grid("period=1 payload=600"));
+    assert!(short.delivery.refused > 0 && lost(&short) == 0, "{:?}", short.drops);
+    assert!(lost(&long) * 20 < long.delivery.delivered, "{:?}", long.drops);
+}

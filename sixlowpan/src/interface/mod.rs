@@ -112,6 +112,7 @@ pub struct Interface<'a> {
     relay: Relay<'a>,
     recovery: Recovery<'a>,
     griping: Griping,
+    is_deaf: bool,
     tag: u16,
     /// What was due by this time waits for the link, not for a timer.
     polled: Instant,
@@ -141,6 +142,7 @@ impl<'a> Interface<'a> {
             relay: Relay::new(tables.relays),
             recovery: Recovery::new(tables.recoveries),
             griping: Griping::default(),
+            is_deaf: false,
             tag: random.next_u32() as u16,
             polled: Instant::ZERO,
             random: SeededRandom::from_random(random),
@@ -180,8 +182,17 @@ impl<'a> Interface<'a> {
         }
     }
 
-    /// Whether the link should hold its ACKs back.
-    pub fn is_deaf(&self, pool: &Pool<'_>) -> bool {
+    /// Whether the link should hold its ACKs back from now on.
+    pub fn poll_deaf(&mut self, now: Instant, pool: &Pool<'_>) -> bool {
+        if self.is_deaf {
+            // Those who have not been heard have not stalled.
+            self.reassembler.excuse(now);
+        }
+        self.is_deaf = self.is_overloaded(now, pool);
+        self.is_deaf
+    }
+
+    fn is_overloaded(&self, now: Instant, pool: &Pool<'_>) -> bool {
         let limit = match self.config.pushes() {
             (_, false) => return false,
             (false, true) => self.threshold() + 1,
@@ -192,11 +203,16 @@ impl<'a> Interface<'a> {
         self.queue.load() >= limit
             || self.queue.room_for_data() == 0
             || self.queue.iter().any(would_not_fit)
+            || self.reassembler.crowded_until().is_some_and(|until| now < until)
     }
 
     /// The neighbour to acknowledge even while deaf: the one that the queue is waiting for. It may
     /// be waiting for this node too, and it is where responses come from.
+    /// Before that comes one that is halfway through a packet, if there is no room for another.
     pub fn awaited(&self) -> Option<LinkAddress> {
+        if self.reassembler.crowded_until().is_some_and(|until| self.polled < until) {
+            return self.reassembler.busiest();
+        }
         let oldest =
             |class| self.queue.iter().find(|entry| entry.class == class).map(|entry| entry.hop);
         oldest(Class::Data).map(|hop| hop.to).or_else(|| oldest(Class::Response)?.from)
@@ -209,7 +225,8 @@ impl<'a> Interface<'a> {
 
     /// A neighbour that is to be sent an ICMPv6 message of type [`Self::NOTICE`].
     pub fn poll_notice(&mut self) -> Option<LinkAddress> {
-        self.griping.poll_notice()
+        // Notices must not take the room of routing messages.
+        (self.queued() == self.queue.load()).then(|| self.griping.poll_notice())?
     }
 
     /// Takes a neighbour's notice. It is ignored unless this node gripes too.
@@ -235,6 +252,10 @@ impl<'a> Interface<'a> {
         earliest([
             waits.filter(|&due| due > self.polled).min(),
             self.reassembler.poll_timeout(),
+            self.hides_losses()
+                .then(|| self.reassembler.crowded_until())
+                .flatten()
+                .filter(|&until| until > self.polled),
             recovery.map(|oldest| oldest + self.config.reassembly.timeout),
         ])
     }
@@ -295,7 +316,9 @@ impl<'a> Interface<'a> {
         }
         // A frame that was acknowledged just before going deaf must still find room.
         let may_use_reserve = class == Class::Control || self.config.pushes().1;
-        if self.queue.is_full() || (!may_use_reserve && self.queue.room_for_data() == 0) {
+        let is_full = self.queue.is_full() || (!may_use_reserve && self.queue.room_for_data() == 0);
+        // A node that can go deaf keeps what it has acknowledged.
+        if is_full && !self.config.pushes().1 {
             self.push_out(pool, hop.from);
         }
         let entry = queue::Entry::new(now, packet, hop, class, progress);

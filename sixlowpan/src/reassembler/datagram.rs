@@ -23,7 +23,9 @@ pub(super) struct Datagram {
     pub(super) size: u16,
     pub(super) packet: Packet,
     pub(super) started: Instant,
+    /// When it last grew, or was excused from growing; and when it last grew.
     pub(super) advanced: Instant,
+    pub(super) grown: Instant,
     pub(super) coverage: Coverage,
     /// Recognises a repeat of the first fragment, whose compressed bytes are not kept.
     pub(super) first_digest: Option<u32>,

@@ -134,7 +134,7 @@ impl<'a> Reassembler<'a> {
         };
         match added {
             Ok(Added::New) if opening => {}
-            Ok(Added::New) => datagram.advanced = now,
+            Ok(Added::New) => (datagram.advanced, datagram.grown) = (now, now),
             Ok(Added::Duplicate) => self.stats.duplicates = self.stats.duplicates.wrapping_add(1),
             Ok(Added::Overlap) => self.stats.overlaps = self.stats.overlaps.wrapping_add(1),
             Err(_) => {}
@@ -200,6 +200,7 @@ impl<'a> Reassembler<'a> {
                     packet,
                     started: now,
                     advanced,
+                    grown: advanced,
                     coverage: Coverage::EMPTY,
                     first_digest: None,
                     checksum_elided: false,
@@ -211,7 +212,7 @@ impl<'a> Reassembler<'a> {
             let victim = victim.ok_or(Error::ReassemblyFull)?;
             // Starting over is no progress, or a stream of first fragments would never stall.
             if victim.link.src == link.src {
-                advanced = victim.advanced;
+                advanced = victim.grown;
             }
             pool.free(victim.packet);
             self.stats.evictions = self.stats.evictions.wrapping_add(1);
@@ -233,6 +234,25 @@ impl<'a> Reassembler<'a> {
     fn find(&self, link: &Link, Fragment { size, tag, .. }: Fragment) -> Option<usize> {
         let is_same = |held: &Datagram| (held.tag, held.size, &held.link) == (tag, size, link);
         self.datagrams().find(|(_, held)| is_same(held)).map(|(index, _)| index)
+    }
+
+    /// If every slot is taken, when that stops counting unless a datagram grows.
+    pub(crate) fn crowded_until(&self) -> Option<Instant> {
+        let latest = self.datagrams().map(|(_, held)| held.grown).max()?;
+        (self.datagrams().count() == self.slots.len()).then(|| latest + self.config.patience)
+    }
+
+    /// The sender of the datagram that has grown last.
+    pub(crate) fn busiest(&self) -> Option<LinkAddress> {
+        self.datagrams().max_by_key(|(_, held)| held.grown)?.1.link.src
+    }
+
+    /// Starts every datagram's patience anew.
+    pub(crate) fn excuse(&mut self, now: Instant) {
+        self.slots
+            .iter_mut()
+            .filter_map(|slot| slot.0.as_mut())
+            .for_each(|held| held.advanced = now);
     }
 
     pub(crate) fn knows(&self, link: &Link, fragment: Fragment) -> bool {
