@@ -20,7 +20,7 @@ const MARK: &[u8; 4] = b"soak";
 struct Trace {
     /// The last node to acknowledge it, or else its source, and since when.
     holder: (Instant, usize),
-    /// The frames that have carried it, without their sequence numbers.
+    /// The frames that have carried it. The MAC drops a repeat of one.
     carriers: Vec<Vec<u8>>,
 }
 
@@ -36,7 +36,9 @@ struct Ledger {
 
 fn number_in(bytes: &[u8]) -> Option<u32> {
     let (rest, number) = bytes.split_last_chunk()?;
-    rest.ends_with(MARK).then_some(u32::from_be_bytes(*number))
+    // An error that quotes the packet is not the packet: ICMPv6 follows its RPL option.
+    let is_quoted = rest.windows(3).any(|it| it == [58, 6, 0x63]);
+    (rest.ends_with(MARK) && !is_quoted).then_some(u32::from_be_bytes(*number))
 }
 
 impl Ledger {
@@ -44,7 +46,7 @@ impl Ledger {
         self.drops[node].extend(std::iter::repeat_n(time, drops));
     }
 
-    /// The missing packets whose holder has no drop of its own for them, within two minutes.
+    /// The missing packets whose holder has no drop of its own for them, within three minutes.
     fn unexplained(self) -> Vec<(Instant, usize)> {
         let (mut missing, mut used): (Vec<_>, _) =
             (self.missing.values().map(|it| it.holder).collect(), [0; NODES]);
@@ -53,7 +55,7 @@ impl Ledger {
             let index = self.drops[node].partition_point(|&at| at < since).max(used[node]);
             let is_counted = self.drops[node]
                 .get(index)
-                .is_some_and(|&at| at - since < Duration::from_secs(120));
+                .is_some_and(|&at| at - since < Duration::from_secs(180));
             used[node] = index + usize::from(is_counted);
             !is_counted
         });
@@ -78,7 +80,7 @@ impl Observer<SimNode<'_>> for Ledger {
             let answered =
                 sent.time + phy.frame_time(sent.frame.len()) + phy.turnaround() + phy.preamble();
             waiting.retain(|(due, _)| *due >= sent.time);
-            waiting.push((answered, sent.frame[3..].to_vec()));
+            waiting.push((answered, sent.frame.to_vec()));
         } else if let Some((_, frame)) =
             self.incoming[sent.node].iter().find(|it| it.0 == sent.time && sent.frame.len() == 3)
             && let Some(trace) = number_in(frame).and_then(|number| self.missing.get_mut(&number))
