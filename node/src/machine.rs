@@ -3,7 +3,7 @@
 use core::net::Ipv6Addr;
 
 use motenet_base::record::{self, Kind, Persistent, Record};
-use motenet_base::{Instant, InvalidSetting, Packet, Pool, Random, earliest};
+use motenet_base::{Instant, InvalidSetting, Packet, Pool, Random, Writer, earliest};
 use motenet_ieee802154::mac::{self, Advice, Mac, Sent, Status};
 use motenet_ieee802154::radio::{Machine, Operation, Outcome};
 use motenet_ieee802154::wire::Body;
@@ -48,6 +48,8 @@ pub(crate) struct Stack<'a> {
     pub(crate) is_router: bool,
     /// It waits until the MAC has had its turn, which may be to acknowledge it.
     arrived: Option<(Packet, Option<LinkAddress>)>,
+    /// A frame's payload that waits likewise, since even decompressing it would make an ACK late.
+    unread: Option<(Packet, Link)>,
     /// When the layers above the MAC next have work.
     pub(crate) due: Instant,
     /// How often they have worked. It wraps.
@@ -126,6 +128,7 @@ impl<'a, M: Mac> Node<'a, M> {
             raw: config.raw,
             is_router,
             arrived: None,
+            unread: None,
             due: Instant::ZERO,
             rounds: 0,
             is_deaf: false,
@@ -370,7 +373,16 @@ impl<M: Mac> Machine for Node<'_, M> {
         {
             let header = indication.frame.header;
             let link = Link { src: header.src.map(from_mac), dst: header.dst.map(from_mac) };
-            self.stack.receive(now, &Below(&self.mac), link, payload);
+            let stack = &mut self.stack;
+            if header.ack_request
+                && stack.unread.is_none()
+                && self.mac.poll_timeout().is_some_and(|due| due <= now)
+                && let Ok(packet) = stack.pool.store(payload)
+            {
+                (stack.unread, stack.due) = (Some((packet, link)), Instant::ZERO);
+            } else {
+                stack.receive(now, &Below(&self.mac), link, payload);
+            }
         }
     }
 
@@ -382,6 +394,12 @@ impl<M: Mac> Machine for Node<'_, M> {
         loop {
             if let Some(operation) = self.mac.poll_transmit(now, buffer) {
                 return Some(operation);
+            }
+            if let Some((packet, link)) = self.stack.unread.take() {
+                let mut payload = Writer::new(buffer);
+                _ = payload.bytes(self.stack.pool.get(&packet));
+                self.stack.pool.free(packet);
+                self.stack.receive(now, &Below(&self.mac), link, payload.written());
             }
             while let Some(event) = self.mac.poll_event() {
                 self.stack.handle_mac_event(now, event);

@@ -174,8 +174,11 @@ impl Chip {
             *byte = sfr().rfdata().get() as u8;
         }
         if self.wanted <= len {
-            self.expect(self.wanted, len + 1);
-            return Some(Signal::Header { at: self.at, len: self.read - 1 });
+            // A long frame is read just before it ends, which leaves more time for TSCH's ACK.
+            let is_header = self.read == 1;
+            self.expect(self.wanted, if len - self.wanted > 16 { len - 4 } else { len + 1 });
+            let header = Signal::Header { at: self.at, len: self.read - 1 };
+            return Some(if is_header { header } else { Signal::Started });
         }
         self.expect(0, 1);
         // The checksum's place has the strength, then a bit for a right checksum over the correlation.

@@ -61,7 +61,7 @@ impl Job {
     /// Chains bytes, padded with zeros, into the CBC-MAC that is in `output`.
     fn absorb(&mut self, bytes: &[u8]) {
         for chunk in bytes.chunks(16) {
-            self.input = self.output ^ u128::from_le_bytes(padded(chunk));
+            self.input = self.output ^ padded(chunk);
             self.run();
         }
     }
@@ -78,7 +78,7 @@ impl Job {
         if !associated.is_empty() {
             let (first, rest) = associated.split_at_checked(14).unwrap_or((associated, &[]));
             let len = (associated.len() as u16).swap_bytes();
-            self.input = self.output ^ (u128::from_le_bytes(padded(first)) << 16 | u128::from(len));
+            self.input = self.output ^ (padded(first) << 16 | u128::from(len));
             self.run();
             self.absorb(rest);
         }
@@ -91,21 +91,22 @@ impl Job {
     fn apply_key_stream(&mut self, nonce: &u128, message: &mut [u8]) {
         for (index, chunk) in message.chunks_mut(16).enumerate() {
             self.run_numbered(nonce, index + 1);
-            let block = (self.output ^ u128::from_le_bytes(padded(chunk))).to_le_bytes();
+            let block = self.output ^ padded(chunk);
             match chunk.first_chunk_mut() {
-                Some(whole) => *whole = block,
-                None => copy_front(&block, chunk),
+                Some(whole) => *whole = block.to_le_bytes(),
+                None => copy_front(&block.to_le_bytes(), chunk),
             }
         }
     }
 }
 
-fn padded(bytes: &[u8]) -> [u8; 16] {
-    bytes.first_chunk().copied().unwrap_or_else(|| {
-        let mut block = [0; 16];
-        copy_front(bytes, &mut block);
-        block
-    })
+fn padded(bytes: &[u8]) -> u128 {
+    if let Some(whole) = bytes.first_chunk() {
+        return u128::from_le_bytes(*whole);
+    }
+    let mut block = [0; 16];
+    copy_front(bytes, &mut block);
+    u128::from_le_bytes(block)
 }
 
 /// The counter block A0, if CCM* takes these lengths.
@@ -119,7 +120,7 @@ fn first_block(
     if !fits || !matches!(tag.len(), 0 | 4 | 8 | 16) {
         return Err(CcmError::UnsupportedLength);
     }
-    Ok(u128::from_le_bytes(padded(nonce)) << 8 | 1)
+    Ok(padded(nonce) << 8 | 1)
 }
 
 impl HardwareAes {

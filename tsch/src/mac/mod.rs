@@ -237,7 +237,8 @@ impl<S: Scheduler> Mac for Tsch<'_, S> {
 
     fn poll_transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
         self.context.now = now;
-        if core::mem::take(&mut self.must_sleep) {
+        // An ACK is in a hurry, and closing the window is not.
+        if !matches!(self.state, State::Replying(_)) && core::mem::take(&mut self.must_sleep) {
             Some(Operation::Sleep)
         } else {
             self.next_operation(buffer)
