@@ -5,14 +5,14 @@ use std::{env, fs, io};
 
 /// The bytes of stack. The emulation tests fail if an image comes within a tenth of its figure.
 const STACKS: &[(&str, u32)] = &[
-    ("border-router", 8192),
-    ("coap-server", 8192),
+    ("border-router", 7168),
+    ("coap-server", 5632),
     ("probe", 4096),
-    ("zigbee-light", 10240),
     ("sniffer", 2048),
-    ("tsch-border-router", 8192),
-    ("tsch-router", 8192),
-    ("udp-router", 8192),
+    ("tsch-border-router", 7168),
+    ("tsch-router", 5632),
+    ("udp-router", 5632),
+    ("zigbee-light", 10240),
 ];
 
 fn main() -> io::Result<()> {

@@ -63,6 +63,12 @@ pub(crate) fn firmware() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
 }
 
+/// The cycles that an instruction takes: 1.5, unless `MOTENET_CYCLES` says otherwise.
+pub fn cycles() -> f64 {
+    std::env::var("MOTENET_CYCLES")
+        .map_or(1.5, |text| text.parse().expect("MOTENET_CYCLES is a number"))
+}
+
 /// What to emulate.
 #[derive(Clone, Debug)]
 pub struct Board {
@@ -94,7 +100,7 @@ impl Board {
             serial_number,
             drift_ppm: 0.0,
             crystal_works: true,
-            cycles: 2.0,
+            cycles: cycles(),
             seed: 1,
             flash,
         }

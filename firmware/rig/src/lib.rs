@@ -8,7 +8,7 @@ mod mesh;
 mod network;
 pub mod probe;
 
-pub use board::{Board, Chip, KEY};
+pub use board::{Board, Chip, KEY, cycles};
 pub use emulator::{Emulator, Frame, Mark, Record, Stats};
 pub use mesh::Mesh;
 pub use network::Network;

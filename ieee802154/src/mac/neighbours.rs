@@ -77,8 +77,12 @@ impl<'a> Neighbours<'a> {
         rssi_dbm: i8,
     ) -> bool {
         let Some(slot) = self.touch(now, src) else { return true };
-        let sum =
-            content.iter().fold(0_u16, |sum, &byte| sum.rotate_left(5).wrapping_add(byte.into()));
+        // By words, since a TSCH frame's ACK waits for this.
+        let (words, rest) = content.as_chunks();
+        let values = words.iter().map(|&word| u32::from_le_bytes(word));
+        let values = values.chain(rest.iter().map(|&byte| byte.into()));
+        let sum = values.fold(0_u32, |sum, value| sum.rotate_left(5).wrapping_add(value));
+        let sum = (sum ^ sum >> 16) as u16;
         // Frames with different numbers never share a digest.
         let digest = ((sum ^ sum << 8) & 0xff00).max(0x100) | u16::from(sequence);
         let [unicast, broadcast] = &mut slot.last;

@@ -1,12 +1,12 @@
 //! Counts the instructions on the paths that have deadlines, and measures each image's stack.
-//! It fails if a deadline is missed at 32 MHz and two cycles an instruction.
+//! It fails if a deadline is missed at 32 MHz and [`cycles`] an instruction.
 
 use std::process::ExitCode;
 
 use motenet_base::Duration;
 use motenet_ieee802154::wire::{FrameType, Header};
 use motenet_ieee802154::{Channel, ExtendedAddress};
-use motenet_rig::{Board, Chip, Emulator, Frame, Mark, Mesh};
+use motenet_rig::{Board, Chip, Emulator, Frame, Mark, Mesh, cycles};
 use motenet_sim::Arena;
 
 const SLOT: f64 = 10_000.0;
@@ -90,6 +90,7 @@ fn tsch(chip: Chip, mesh: &Mesh<'_>) -> bool {
         .iter()
         .map(|(_, frame)| frame)
         .filter(|it| header(it).ack_request && header(it).dst == address);
+    // The ACK is the first operation after the frame, ahead of closing the window.
     let replying = owed.filter(|frame| is_alone(frame)).filter_map(|frame| {
         let heard = first(marks, "received", frame.end() - 1.0)
             .filter(|it| it.time < frame.end() + 50.0)?;
@@ -107,6 +108,7 @@ fn tsch(chip: Chip, mesh: &Mesh<'_>) -> bool {
         let micros = instructions as f64 * mesh.boards[0].cycles / 32.0;
         (instructions, micros, SLOT - micros)
     });
+    assert!(frames.iter().any(|(_, it)| header(it).dst == address && it.bytes.len() > 120));
     report(chip, "TSCH: waking to secured frame", sending)
         & report(chip, "TSCH: frame's end to ACK window", turning)
         & report(chip, "TSCH: frame's end to enhanced ACK", replying)
@@ -116,7 +118,10 @@ fn tsch(chip: Chip, mesh: &Mesh<'_>) -> bool {
 fn main() -> ExitCode {
     println!(
         "{:46} {:>6} instructions {:>7} {:>9}",
-        "at 32 MHz, 2 cycles an instruction", "runs", "µs", "spare µs"
+        format!("at 32 MHz, {} cycles an instruction", cycles()),
+        "runs",
+        "µs",
+        "spare µs"
     );
     let (mut fits, mut stacks) = (true, Vec::new());
     for chip in Chip::ALL {
