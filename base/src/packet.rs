@@ -2,7 +2,7 @@
 
 use core::ops::{Deref, DerefMut, Range};
 
-use crate::BufferFull;
+use crate::{BufferFull, Writer};
 
 /// A packet inside a larger buffer. It dereferences to the packet's bytes.
 #[derive(Debug)]
@@ -44,8 +44,7 @@ impl<'a> PacketBuf<'a> {
 
     /// Appends a copy of `bytes`.
     pub fn extend(&mut self, bytes: &[u8]) -> Result<(), BufferFull> {
-        self.insert(self.len(), bytes.len())?.copy_from_slice(bytes);
-        Ok(())
+        Writer::new(self.insert(self.len(), bytes.len())?).bytes(bytes)
     }
 
     /// Cuts out the part of `range` that lies in the packet. Only the bytes before it move.
@@ -64,12 +63,17 @@ impl<'a> PacketBuf<'a> {
 
 /// `copy_within` that the compiler can see never panics. Callers pass ranges that are in bounds.
 pub(crate) fn move_bytes(buffer: &mut [u8], from: Range<usize>, to: usize) {
-    if from.start != to
-        && from.start <= from.end
-        && from.end <= buffer.len()
-        && to <= buffer.len() - (from.end - from.start)
+    let (first, distance) = (from.start.min(to), from.start.abs_diff(to));
+    let span = buffer.get_mut(first..from.end.wrapping_add(to.saturating_sub(from.start)));
+    // In this form the compiler sees that neither copy can panic.
+    if let Some(span) = span.filter(|_| distance > 0)
+        && let Some(len) = span.len().checked_sub(distance)
     {
-        buffer.copy_within(from, to);
+        if to == first {
+            span.copy_within(distance.., 0)
+        } else {
+            span.copy_within(..len, distance)
+        }
     }
 }
 

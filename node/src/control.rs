@@ -22,6 +22,7 @@ const MAX_BODY: usize = if DISCOVERY { 480 } else { motenet_rpl::MAX_MESSAGE };
 
 impl Stack<'_> {
     /// Acts on the machines' events, until one is news for the MAC.
+    #[inline(never)]
     pub(crate) fn poll_advice(&mut self, now: Instant) -> Option<Advice> {
         let routing = &mut self.routing;
         if let Some(Machine::Host(host)) = routing.discovery.get_mut() {
@@ -75,6 +76,7 @@ impl Stack<'_> {
 
     /// Takes one control message from the machines, and says whether there was one. Without a
     /// link, it is dropped.
+    #[inline(never)]
     pub(crate) fn send_control(&mut self, now: Instant, has_link: bool) -> bool {
         let mut body = [0; MAX_BODY];
         let routing = &mut self.routing;

@@ -22,9 +22,11 @@ impl Stack<'_> {
         packet: &Packet,
         origin: Origin,
     ) -> Result<Fate, Refusal> {
-        let parsed = Ipv6Packet::parse(self.pool.get(packet))?;
-        let (header, offset) = (parsed.header, parsed.payload_offset());
-        check_options(&parsed, Protocol::DESTINATION_OPTIONS)?;
+        let Ok(parsed) = &Ipv6Packet::parse(self.pool.get(packet)) else {
+            return Err(Cause::Malformed.into());
+        };
+        let (header, offset) = (&parsed.header, parsed.payload_offset());
+        check_options(parsed, Protocol::DESTINATION_OPTIONS)?;
         let unclaimed = match parsed.protocol {
             Protocol::UDP => {
                 let (udp, _) = UdpHeader::verify(parsed.payload, header.src, header.dst)?;
@@ -36,7 +38,7 @@ impl Stack<'_> {
             Protocol::ICMPV6 => {
                 let message = Icmpv6::verify(parsed.payload, header.src, header.dst)?;
                 if message.kind == Icmpv6::ECHO_REQUEST {
-                    return self.echo(packet, header, offset);
+                    return self.echo(packet, *header, offset);
                 } else if message.kind == RPL
                     || Message::has_kind(message.kind)
                     || message.kind == Interface::NOTICE
@@ -67,7 +69,7 @@ impl Stack<'_> {
         if !self.raw {
             return unclaimed;
         }
-        let plain = Ipv6Header { next_header: parsed.protocol, ..header };
+        let plain = Ipv6Header { next_header: parsed.protocol, ..*header };
         self.edit(packet, 0, &mut |lent| {
             lent.remove(0..offset);
             edit::prepend_header(lent, &plain)
@@ -75,6 +77,7 @@ impl Stack<'_> {
         Ok(Fate::Keep(Taker::Raw))
     }
 
+    #[inline(never)]
     fn echo(
         &mut self,
         packet: &Packet,
@@ -103,14 +106,17 @@ impl Stack<'_> {
         Ok(Fate::Again(Origin::Local))
     }
 
+    #[inline(never)]
     fn take_control(
         &mut self,
         now: Instant,
         packet: &Packet,
         origin: Origin,
     ) -> Result<Fate, Refusal> {
-        let parsed = Ipv6Packet::parse(self.pool.get(packet))?;
-        let (header, message) = (parsed.header, Icmpv6::parse(parsed.payload)?);
+        let Ok(parsed) = &Ipv6Packet::parse(self.pool.get(packet)) else {
+            return Err(Cause::Malformed.into());
+        };
+        let (header, message) = (&parsed.header, Icmpv6::parse(parsed.payload)?);
         // Nothing from outside the mesh may steer it.
         let is_inside = header.src.is_unicast_link_local()
             || header.src.is_unspecified()
@@ -135,7 +141,7 @@ impl Stack<'_> {
                 }
             }
             (_, _, Some(machine)) if DISCOVERY => {
-                let input = Input::parse(&header, &message, from)?;
+                let input = Input::parse(header, &message, from)?;
                 match machine {
                     Machine::Host(host) => host.handle_input(now, &mut self.network, &input),
                     Machine::Router(router) => router.handle_input(now, &mut self.network, &input),

@@ -27,6 +27,7 @@ pub(crate) enum Fate {
     Done,
 }
 
+#[inline(never)]
 pub(crate) const fn is_link_scope(address: Ipv6Addr) -> bool {
     address.is_unicast_link_local() || (address.is_multicast() && address.octets()[1] & 15 <= 2)
 }
@@ -102,43 +103,45 @@ impl Stack<'_> {
         if is_link_scope(dst) { Some(own.link_local()) } else { self.network.address(own) }
     }
 
+    #[inline(never)]
     fn step(&mut self, now: Instant, packet: &Packet, origin: Origin) -> Result<Fate, Refusal> {
-        let parsed = Ipv6Packet::parse(self.pool.get(packet))?;
+        let Ok(parsed) = &Ipv6Packet::parse(self.pool.get(packet)) else {
+            return Err(Cause::Malformed.into());
+        };
         let (Ipv6Header { src, dst, payload_len, .. }, len) =
-            (parsed.header, self.pool.get(packet).len());
+            (&parsed.header, self.pool.get(packet).len());
         let is_on_link = matches!(origin, Origin::Local | Origin::Link(_));
         let is_martian =
             src.is_multicast() || src.is_loopback() || dst.is_loopback() || dst.is_unspecified();
-        let is_forged = origin == Origin::Uplink && self.network.contains(src);
-        if Ipv6Header::LEN + usize::from(payload_len) != len {
+        let is_forged = origin == Origin::Uplink && self.network.contains(*src);
+        if Ipv6Header::LEN + usize::from(*payload_len) != len {
             return Err(Cause::Malformed.into());
         } else if is_forged
             || is_martian
-            || (!is_on_link && (is_link_scope(src) || is_link_scope(dst)))
+            || (!is_on_link && (is_link_scope(*src) || is_link_scope(*dst)))
         {
             return Err(Cause::Forbidden.into());
         }
-        check_options(&parsed, Protocol::HOP_BY_HOP)?;
+        check_options(parsed, Protocol::HOP_BY_HOP)?;
         if let Origin::Link(Some(from)) = origin {
             if src.is_unicast_link_local() {
-                self.routing.aliases.learn(src, from);
-            } else if LinkAddress::of(src) == from {
-                self.routing.caller = Some(src);
+                self.routing.aliases.learn(*src, from);
+            } else if LinkAddress::of(*src) == from {
+                self.routing.caller = Some(*src);
             }
         }
         if dst.is_multicast() {
-            return self.multicast(now, packet, dst, origin);
+            return self.multicast(now, packet, *dst, origin);
         }
-        let mtu = self.mtu;
+        let (mtu, dst) = (self.mtu, *dst);
         if origin != Origin::Local && len > mtu.into() && !self.routing.is_own(&self.network, dst) {
             return Err(Refusal(Cause::TooBig, Some(Problem::TooBig(mtu))));
         }
-        let Some(plan) =
-            self.routing.plan(now, &self.network, self.pool.get_mut(packet), origin)?
-        else {
+        let plan = self.routing.plan(now, &self.network, self.pool.get_mut(packet), origin);
+        let Some(plan) = plan.as_ref().map_err(|&refusal| refusal)? else {
             return self.deliver(now, packet, origin);
         };
-        self.apply(packet, dst, &plan)?;
+        self.apply(packet, dst, plan)?;
         let may_cut = origin == Origin::Local || plan.tunnel.is_some();
         Ok(plan.hop.map_or(Fate::Keep(Taker::Uplink), |hop| Fate::Send(hop, may_cut)))
     }
@@ -265,8 +268,8 @@ impl Stack<'_> {
 
     /// Turns a packet into the error for its sender, if one may be sent.
     fn answer(&mut self, now: Instant, packet: &Packet, problem: Problem) -> Option<()> {
-        let parsed = Ipv6Packet::parse(self.pool.get(packet)).ok()?;
-        let src = self.source_for(parsed.header.src).filter(|_| problem.may_answer(&parsed))?;
+        let Ok(parsed) = &Ipv6Packet::parse(self.pool.get(packet)) else { return None };
+        let src = self.source_for(parsed.header.src).filter(|_| problem.may_answer(parsed))?;
         self.error_limit.admit(now).then_some(())?;
         self.edit(packet, Problem::OVERHEAD, &mut |lent| problem.answer(lent, src)).ok()
     }

@@ -139,7 +139,7 @@ impl<'a, M: Mac> Node<'a, M> {
 
     /// Lets the layers above the MAC do all that they can. `buffer` is scratch.
     fn work(&mut self, now: Instant, buffer: &mut [u8]) {
-        let (mac, stack) = (&mut self.mac, &mut self.stack);
+        let (mac, stack) = (&mut self.mac, opaque(&mut self.stack));
         stack.rounds = stack.rounds.wrapping_add(1);
         stack.handle_timeout(now);
         stack.take_arrived(now);
@@ -242,6 +242,13 @@ impl<'a, M> Node<'a, M> {
     }
 }
 
+/// Hides where a static node lies. The compiler would reach each field from the start of the static,
+/// and on Thumb such long offsets take twice the code.
+#[inline(always)]
+fn opaque<T>(part: &mut T) -> &mut T {
+    core::hint::black_box(part)
+}
+
 fn codec<'n>(network: &'n Network<'_>, rpl: Option<&Rpl<'_>>) -> Codec<'n> {
     let mut codec = Codec::new(network.contexts());
     if cfg!(feature = "routing-headers")
@@ -267,6 +274,7 @@ impl Stack<'_> {
         }
     }
 
+    #[inline(never)]
     fn receive(&mut self, now: Instant, below: &dyn LinkLayer, link: Link, payload: &[u8]) {
         self.take_arrived(now);
         self.due = Instant::ZERO;
@@ -368,10 +376,10 @@ impl<M: Mac> Machine for Node<'_, M> {
             // The MAC may have room again although none of our frames has ended.
             self.stack.due = Instant::ZERO;
         }
-        if let Some(indication) = self.mac.handle_input(now, outcome)
+        if let Some(indication) = &self.mac.handle_input(now, outcome)
             && let Body::Data(payload @ [_, ..]) = indication.frame.body
         {
-            let header = indication.frame.header;
+            let header = &indication.frame.header;
             let link = Link { src: header.src.map(from_mac), dst: header.dst.map(from_mac) };
             let stack = &mut self.stack;
             if header.ack_request
@@ -399,10 +407,10 @@ impl<M: Mac> Machine for Node<'_, M> {
                 let mut payload = Writer::new(buffer);
                 _ = payload.bytes(self.stack.pool.get(&packet));
                 self.stack.pool.free(packet);
-                self.stack.receive(now, &Below(&self.mac), link, payload.written());
+                opaque(&mut self.stack).receive(now, &Below(&self.mac), link, payload.written());
             }
             while let Some(event) = self.mac.poll_event() {
-                self.stack.handle_mac_event(now, event);
+                opaque(&mut self.stack).handle_mac_event(now, event);
             }
             if now < self.stack.due || self.stack.due == Instant::MAX {
                 return None;

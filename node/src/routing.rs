@@ -6,7 +6,7 @@ use motenet_base::Instant;
 use motenet_rpl::{Decision, PacketInfo, Rpl};
 use motenet_sixlowpan::LinkAddress;
 use motenet_sixlowpan::interface::Hop;
-use motenet_sixlowpan::ip::{Ipv6Packet, Problem, RplOption, SourceRoute, edit};
+use motenet_sixlowpan::ip::{Ipv6Header, Ipv6Packet, Problem, RplOption, SourceRoute, edit};
 use motenet_sixlowpan::nd::Network;
 
 use crate::discovery::Discovery;
@@ -85,8 +85,9 @@ impl Routing<'_> {
         bytes: &mut [u8],
         origin: Origin,
     ) -> Result<Option<Plan>, Refusal> {
-        let packet = Ipv6Packet::parse(bytes)?;
-        let (header, option) = (packet.header, packet.rpl_option());
+        let Ok(packet) = &Ipv6Packet::parse(bytes) else { return Err(Cause::Malformed.into()) };
+        let (header, hop_limit, option) =
+            (&packet.header, packet.header.hop_limit, packet.rpl_option());
         let is_own = self.is_own(network, header.dst);
         let route = packet.extensions().find_map(|(at, header)| match header.routing()? {
             (_, 0) => None,
@@ -99,7 +100,7 @@ impl Routing<'_> {
                 return Err(Cause::Forbidden.into());
             } else if header.src.is_unicast_link_local() || header.src.is_unspecified() {
                 return Err(Refusal(Cause::Forbidden, Some(Problem::BeyondScope)));
-            } else if header.hop_limit <= 1 {
+            } else if hop_limit <= 1 {
                 return Err(Refusal(Cause::HopLimit, Some(Problem::HopLimit)));
             }
         }
@@ -114,10 +115,10 @@ impl Routing<'_> {
             Some((at, _)) => {
                 return Err(Refusal(Cause::Malformed, Some(Problem::BadField(at as u16 + 2))));
             }
-            None => self.choose(now, network, (header.src, header.dst), origin, info)?,
+            None => self.choose(now, network, header, origin, info)?,
         };
         if origin != Origin::Local {
-            edit::set_hop_limit(bytes, header.hop_limit - 1)?;
+            edit::set_hop_limit(bytes, hop_limit - 1)?;
         }
         plan.strip_option &= option.is_some();
         if let (Some((at, old)), None) = (option, plan.tunnel)
@@ -131,11 +132,12 @@ impl Routing<'_> {
         Ok(Some(plan))
     }
 
+    #[inline(never)]
     fn choose(
         &mut self,
         now: Instant,
         network: &Network<'_>,
-        (src, dst): (Ipv6Addr, Ipv6Addr),
+        &Ipv6Header { src, dst, .. }: &Ipv6Header,
         origin: Origin,
         info: Option<PacketInfo>,
     ) -> Result<Plan, Refusal> {

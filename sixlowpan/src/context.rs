@@ -65,7 +65,7 @@ impl Context {
     }
 
     /// The bits of the interface identifier that the prefix leaves open.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub(crate) fn open_bits(&self) -> u64 {
         u64::MAX.checked_shr(self.len.saturating_sub(64).into()).unwrap_or(0)
     }

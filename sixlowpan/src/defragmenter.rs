@@ -56,7 +56,7 @@ impl Piece {
         if len == 0 || (fields.more && len % 8 != 0) {
             return Err(Error::InvalidFragment);
         } else if end > Defragmenter::MAX_LEN || at > Defragmenter::MAX_LEN {
-            return Err(Error::DatagramTooLong(at + end));
+            return Err(Error::too_long(at + end));
         }
         let name = (parsed.header.src, parsed.header.dst, fields.id);
         Ok(Self { name, fields, protocol: last.next_header, at, end })

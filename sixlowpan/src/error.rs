@@ -41,8 +41,9 @@ pub enum Error {
     MisplacedRoutingHeader,
     /// A routing header leaves out the RPL root's address, and none is set.
     UnknownRoot,
-    /// The datagram is longer than fragments can describe, or than the receiver takes.
-    DatagramTooLong(usize),
+    /// The datagram is longer than fragments can describe, or than the receiver takes. The
+    /// size stops at 65,535.
+    DatagramTooLong(u16),
     /// A fragment is empty, lies outside its datagram, or ends between two 8-byte units.
     InvalidFragment,
     /// There is no room to reassemble another datagram.
@@ -55,6 +56,14 @@ pub enum Error {
     NoRoute,
     /// A neighbour discovery message of this ICMPv6 type breaks a rule of its standard.
     InvalidDiscovery(u8),
+}
+
+impl Error {
+    /// The size is capped so that an error fits in a register.
+    #[inline]
+    pub(crate) fn too_long(size: usize) -> Self {
+        Self::DatagramTooLong(size.try_into().unwrap_or(u16::MAX))
+    }
 }
 
 impl From<Truncated> for Error {
@@ -100,6 +109,9 @@ impl fmt::Display for Error {
             }
             Self::MisplacedRoutingHeader => write!(f, "the routing headers are out of order"),
             Self::UnknownRoot => write!(f, "the RPL root's address is not known"),
+            Self::DatagramTooLong(u16::MAX) => {
+                write!(f, "a datagram of 65,535 bytes or more is too long")
+            }
             Self::DatagramTooLong(len) => write!(f, "a datagram of {len} bytes is too long"),
             Self::InvalidFragment => write!(f, "the fragment does not fit its datagram"),
             Self::InvalidDiscovery(kind) => {

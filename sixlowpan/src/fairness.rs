@@ -23,8 +23,8 @@ impl Contest<'_> {
     /// The slot that has not advanced for `patience`; else the slowest of the sender that holds
     /// most, if that is two more than the newcomer's sender holds; else, if `own_too`, that sender's.
     pub(crate) fn loser(&self, now: Instant, patience: Duration, own_too: bool) -> Option<usize> {
-        let (index, slowest) = self.slowest(None)?;
-        if now - slowest.advanced >= patience {
+        let (index, advanced) = self.slowest(None)?;
+        if now - advanced >= patience {
             return Some(index);
         }
         let loser = self.greediest().or(own_too.then_some(self.sender))?;
@@ -47,10 +47,16 @@ impl Contest<'_> {
         (0..self.len).filter_map(self.holding).filter(|held| held.sender == sender).count()
     }
 
-    fn slowest(&self, of: Option<Option<LinkAddress>>) -> Option<(usize, Holding)> {
-        (0..self.len)
-            .filter_map(|index| Some((index, (self.holding)(index)?)))
-            .filter(|(_, held)| of.is_none_or(|sender| held.sender == sender))
-            .min_by_key(|(_, held)| held.advanced)
+    fn slowest(&self, of: Option<Option<LinkAddress>>) -> Option<(usize, Instant)> {
+        let mut slowest: Option<(usize, Instant)> = None;
+        for index in 0..self.len {
+            if let Some(held) = &(self.holding)(index)
+                && of.as_ref().is_none_or(|sender| held.sender == *sender)
+                && slowest.is_none_or(|(_, advanced)| held.advanced < advanced)
+            {
+                slowest = Some((index, held.advanced));
+            }
+        }
+        slowest
     }
 }

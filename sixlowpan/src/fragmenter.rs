@@ -36,6 +36,7 @@ impl Fragmenter {
     /// `out` is exactly the room that the frame has. A packet that fits goes without a fragment
     /// header. One that does not goes without GHC and routing headers, since a receiver could not
     /// be sure of the offsets that they imply. An error leaves the fragmenter as it was.
+    #[inline(never)]
     pub fn next_frame(
         &mut self,
         codec: &Codec<'_>,
@@ -56,7 +57,7 @@ impl Fragmenter {
             }
         }
         let size = u16::try_from(packet.len()).ok().filter(|&size| size <= Fragment::MAX_SIZE);
-        let size = size.ok_or(Error::DatagramTooLong(packet.len()))?;
+        let size = size.ok_or(Error::too_long(packet.len()))?;
         let mut writer = Writer::new(out);
         Fragment { size, tag: self.tag, offset: self.offset }.write(&mut writer)?;
         let mut start = usize::from(self.offset);

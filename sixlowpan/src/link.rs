@@ -22,7 +22,7 @@ impl LinkAddress {
     pub const BROADCAST: Self = Self::Short(0xffff);
 
     /// The low 64 bits of the IPv6 addresses that derive from this one.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub const fn interface_id(self) -> u64 {
         match self {
             Self::Short(address) => SHORT_IDENTIFIER | address as u64,
@@ -66,6 +66,13 @@ impl Link {
     /// A frame that names both ends.
     pub const fn new(src: LinkAddress, dst: LinkAddress) -> Self {
         Self { src: Some(src), dst: Some(dst) }
+    }
+
+    /// The link inside the tunnel that this IPv6 header opens.
+    pub(crate) fn inside_header(header: &[u8; 40]) -> Self {
+        let address =
+            |bytes: &[u8]| bytes.last_chunk().map(|&octets| Ipv6Addr::from_octets(octets));
+        Self::inside(address(header.split_at(24).0), address(header))
     }
 
     /// The link on which IPHC elides these two addresses' identifiers: that inside a tunnel.

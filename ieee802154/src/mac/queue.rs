@@ -3,7 +3,7 @@
 use motenet_base::Instant;
 
 use super::{Error, Request, Sent, Status};
-use crate::wire::Frame;
+use crate::wire::{self, Frame, Header};
 
 /// A frame in a [`Queue`].
 #[derive(Clone, Copy, Debug)]
@@ -70,11 +70,22 @@ impl<'a> Queue<'a> {
         max_len: usize,
         expires: Instant,
     ) -> Result<usize, Error> {
+        self.push_with(request, &frame.header, (max_len, expires), &|out| frame.emit(out))
+    }
+
+    /// The same for a frame that `emit` writes, so that only the emitters in use are linked.
+    pub(super) fn push_with(
+        &mut self,
+        request: &Request,
+        header: &Header,
+        (max_len, expires): (usize, Instant),
+        emit: &dyn Fn(&mut [u8]) -> Result<usize, wire::Error>,
+    ) -> Result<usize, Error> {
         let free = self.slots.iter_mut().enumerate().find(|(_, slot)| slot.0.is_none());
         let (index, slot) = free.ok_or(Error::QueueFull)?;
-        let mic_len = frame.header.security.map_or(0, |security| security.level.mic_len());
+        let mic_len = header.security.map_or(0, |security| security.level.mic_len());
         let (start, room) = (index * self.stride, self.stride.min(max_len.saturating_sub(mic_len)));
-        let len = frame.emit(self.memory.get_mut(start..start + room).unwrap_or_default())? as u16;
+        let len = emit(self.memory.get_mut(start..start + room).unwrap_or_default())? as u16;
         let ticket = self.next_ticket;
         self.next_ticket = ticket.wrapping_add(1);
         slot.0 = Some(Queued {
@@ -99,11 +110,14 @@ impl<'a> Queue<'a> {
 
     /// Of the frames that `eligible` takes, the one to send first: a control frame, else the oldest.
     pub fn first(&self, eligible: &dyn Fn(&Queued) -> bool) -> Option<usize> {
-        let urgency = |queued: &Queued| {
-            (queued.request.control, self.next_ticket.wrapping_sub(queued.ticket))
-        };
-        let candidates = self.iter().filter(|(_, queued)| eligible(queued));
-        candidates.max_by_key(|(_, queued)| urgency(queued)).map(|(index, _)| index)
+        let (mut first, mut most) = (None, (false, 0));
+        for (index, queued) in self.iter() {
+            let urgency = (queued.request.control, self.next_ticket.wrapping_sub(queued.ticket));
+            if eligible(queued) && urgency >= most {
+                (first, most) = (Some(index), urgency);
+            }
+        }
+        first
     }
 
     /// An unfinished frame's state.

@@ -75,9 +75,15 @@ pub struct Security<'a> {
     reserved: u32,
     /// The same, once the record that is out has been stored.
     requested: u32,
+    /// The MAC calls through these, so that an image which makes no `Security` links no CCM*.
+    seal: Seal,
+    open: Open,
 }
 
 motenet_base::format_as_debug!(Security<'_>);
+
+type Seal = fn(&mut Security<'_>, Header, &mut [u8], usize, ExtendedAddress) -> Option<usize>;
+type Open = for<'f> fn(&mut Security<'_>, &Header, &'f mut [u8]) -> Result<Frame<'f>, Refusal>;
 
 impl<'a> Security<'a> {
     /// The record of the counter. In version 1 its body is the first counter not yet reserved.
@@ -94,7 +100,18 @@ impl<'a> Security<'a> {
         InvalidSetting::check("minimum's MIC in bytes", config.minimum.mic_len() as u8, 4..=16)?;
         InvalidSetting::check("reservation", config.reservation, 2..=1 << 24)?;
         devices.fill(DeviceSlot::EMPTY);
-        Ok(Self { config, aes, keys, devices, floor: 0, counter: 0, reserved: 0, requested: 0 })
+        Ok(Self {
+            config,
+            aes,
+            keys,
+            devices,
+            floor: 0,
+            counter: 0,
+            reserved: 0,
+            requested: 0,
+            seal: |security, header, buffer, len, own| security.seal(header, buffer, len, own),
+            open: |security, header, bytes| security.open(header, bytes),
+        })
     }
 
     /// The key table.
@@ -146,6 +163,16 @@ impl<'a> Security<'a> {
     /// Protects a frame whose header is `header` with the next counter, and gives its length.
     pub(super) fn secure(
         &mut self,
+        header: Header,
+        buffer: &mut [u8],
+        len: usize,
+        own: ExtendedAddress,
+    ) -> Option<usize> {
+        (self.seal)(self, header, buffer, len, own)
+    }
+
+    fn seal(
+        &mut self,
         mut header: Header,
         buffer: &mut [u8],
         len: usize,
@@ -165,6 +192,10 @@ impl<'a> Security<'a> {
         header: &Header,
         bytes: &'f mut [u8],
     ) -> Result<Frame<'f>, Refusal> {
+        (self.open)(self, header, bytes)
+    }
+
+    fn open<'f>(&mut self, header: &Header, bytes: &'f mut [u8]) -> Result<Frame<'f>, Refusal> {
         let mut check = |bytes: &'f mut [u8]| {
             let security =
                 header.security.filter(|found| found.level.meets(self.config.minimum))?;

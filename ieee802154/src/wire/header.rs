@@ -2,7 +2,7 @@
 
 use motenet_base::{Item, Reader, Writer};
 
-use super::{Error, SecurityHeader};
+use super::{Error, MAX_FRAME_LEN, SecurityHeader};
 use crate::{Address, ExtendedAddress, PanId, ShortAddress};
 
 /// What a frame is for.
@@ -146,16 +146,14 @@ impl Header {
     pub fn parse(frame: &[u8]) -> Result<(Self, &[u8]), Error> {
         // Most frames are unsecured and go between two addresses of one PAN. With that known, most
         // of the general code folds away.
-        const RARE: u16 = 4 | GENERAL.security | GENERAL.no_sequence;
-        const ADDRESSED: u16 = 2 << GENERAL.dst_shift | 2 << GENERAL.src_shift;
+        const RARE: u16 = 4 | GENERAL.security | 2 << VERSION_SHIFT;
+        const USUAL: u16 = 2 << GENERAL.dst_shift | 2 << GENERAL.src_shift | PAN_ID_COMPRESSION;
         let mut reader = Reader::new(frame);
         match reader.u16_le() {
             Ok(control)
-                if control & (RARE | ADDRESSED) == ADDRESSED
-                    && frame.len() >= 9
-                    && pan_ids_present(control) == Some((true, false)) =>
+                if !cfg!(small) && control & (RARE | USUAL) == USUAL && frame.len() >= 9 =>
             {
-                Self::parse_general(control & !RARE | ADDRESSED, Some((true, false)), reader)
+                Self::parse_general(control & !RARE | USUAL, Some((true, false)), reader)
             }
             _ => Self::parse_any(frame),
         }
@@ -221,9 +219,21 @@ impl Header {
         mut self,
         control: u16,
         layout: &Layout,
-        (dst_pan, src_pan): (bool, bool),
+        pans: (bool, bool),
         mut reader: Reader<'a>,
     ) -> Result<(Self, &'a [u8]), Error> {
+        self.read_fields(control, layout, pans, &mut reader)?;
+        Ok((self, reader.rest()))
+    }
+
+    #[cfg_attr(not(small), inline(always))]
+    fn read_fields(
+        &mut self,
+        control: u16,
+        layout: &Layout,
+        (dst_pan, src_pan): (bool, bool),
+        reader: &mut Reader<'_>,
+    ) -> Result<(), Error> {
         self.frame_pending = control & layout.frame_pending != 0;
         self.ack_request = control & layout.ack_request != 0;
         self.has_elements = control & layout.has_elements != 0;
@@ -233,15 +243,15 @@ impl Header {
         if dst_pan {
             self.dst_pan = Some(PanId(reader.u16_le()?));
         }
-        self.dst = read_address(&mut reader, control >> layout.dst_shift & 3)?;
+        self.dst = read_address(reader, control, layout.dst_shift)?;
         if src_pan {
             self.src_pan = Some(PanId(reader.u16_le()?));
         }
-        self.src = read_address(&mut reader, control >> layout.src_shift & 3)?;
+        self.src = read_address(reader, control, layout.src_shift)?;
         if control & layout.security != 0 {
-            self.security = Some(SecurityHeader::read(&mut reader, self.version)?);
+            self.security = Some(SecurityHeader::read(reader, self.version)?);
         }
-        Ok((self, reader.rest()))
+        Ok(())
     }
 
     /// Writes the header, and gives its length.
@@ -249,6 +259,14 @@ impl Header {
         let mut writer = Writer::new(out);
         self.write(&mut writer)?;
         Ok(writer.len())
+    }
+
+    /// Writes a whole data frame that has no information elements, and gives its length.
+    pub(crate) fn emit_with_payload(&self, payload: &[u8], out: &mut [u8]) -> Result<usize, Error> {
+        let mut writer = Writer::new(out);
+        self.write(&mut writer)?;
+        writer.bytes(payload)?;
+        if writer.len() > MAX_FRAME_LEN { Err(Error::FrameTooLong) } else { Ok(writer.len()) }
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
@@ -349,11 +367,16 @@ static PAN_IDS: [u8; 64] = {
     table
 };
 
-#[inline(always)]
-fn read_address(reader: &mut Reader<'_>, mode: u16) -> Result<Option<Address>, Error> {
-    if mode & 2 == 0 {
-        if mode == NO_ADDRESS { Ok(None) } else { Err(Error::ReservedAddressMode) }
-    } else if mode & 1 == 0 {
+#[cfg_attr(not(small), inline(always))]
+fn read_address(
+    reader: &mut Reader<'_>,
+    control: u16,
+    shift: u32,
+) -> Result<Option<Address>, Error> {
+    let is_long = control & 1 << shift != 0;
+    if control & SHORT << shift == 0 {
+        if is_long { Err(Error::ReservedAddressMode) } else { Ok(None) }
+    } else if !is_long {
         Ok(Some(Address::Short(ShortAddress::read(reader)?)))
     } else {
         Ok(Some(Address::Extended(ExtendedAddress::read(reader)?)))

@@ -297,6 +297,7 @@ impl Rpl<'_> {
     }
 
     /// Writes the next DAO, if one is due, and gives its destination.
+    #[inline(never)]
     pub(super) fn write_dao(
         &mut self,
         now: Instant,

@@ -176,6 +176,7 @@ impl<'a> Rpl<'a> {
 
     /// Takes an ICMPv6 message of type 155 whose checksum is right. One for another instance is
     /// ignored.
+    #[inline(never)]
     pub fn handle_input(
         &mut self,
         now: Instant,
@@ -209,6 +210,7 @@ impl<'a> Rpl<'a> {
     }
 
     /// Lets time pass.
+    #[inline(never)]
     pub fn handle_timeout(&mut self, now: Instant) {
         if self.trickle.handle_timeout(now, &mut self.random) {
             self.outbox.dio = true;

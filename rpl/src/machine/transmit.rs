@@ -68,6 +68,7 @@ impl Rpl<'_> {
 
     /// Writes the body of the next message into `out`, which should have [`MAX_MESSAGE`] bytes.
     /// A message that does not fit is counted, and treated as lost.
+    #[inline(never)]
     pub fn poll_transmit(&mut self, now: Instant, out: &mut [u8]) -> Option<Transmit> {
         loop {
             let writer = &mut Writer::new(out);

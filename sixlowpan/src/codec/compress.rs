@@ -12,9 +12,9 @@ use crate::{Error, Link};
 /// The header at the front of what is left, which can be compressed, and the bytes after it.
 #[derive(Clone, Copy)]
 enum Next<'p> {
-    Udp(UdpHeader, &'p [u8]),
+    Udp(&'p [u8; UdpHeader::LEN], &'p [u8]),
     Extension(CompressibleExtension<'p>, &'p [u8]),
-    Ipv6(Ipv6Header, &'p [u8]),
+    Ipv6(&'p iphc::Plain, &'p [u8]),
     Icmpv6WithGhc(&'p [u8]),
 }
 
@@ -29,14 +29,45 @@ impl Codec<'_> {
     }
 
     /// Compresses the headers of a whole packet into `out`, and leaves the payload to the caller.
+    #[inline]
     pub fn compress_headers(
         &self,
         link: &Link,
         packet: &[u8],
         out: &mut [u8],
     ) -> Result<Headers, Error> {
+        if cfg!(small) {
+            self.compress_any(link, packet, out)
+        } else if packet.first_chunk().is_some_and(|header| iphc::becomes_bare(header, link))
+            && out.len() >= Ipv6Header::LEN
+        {
+            // With that known, most of the code folds away.
+            self.compress_plain(link, packet, true, out)
+        } else {
+            self.compress_addressed(link, packet, out)
+        }
+    }
+
+    #[inline(never)]
+    fn compress_addressed(
+        &self,
+        link: &Link,
+        packet: &[u8],
+        out: &mut [u8],
+    ) -> Result<Headers, Error> {
+        self.compress_plain(link, packet, false, out)
+    }
+
+    /// Most packets are plain UDP or ICMPv6, which need no walk.
+    #[inline(always)]
+    fn compress_plain(
+        &self,
+        link: &Link,
+        packet: &[u8],
+        bare: bool,
+        out: &mut [u8],
+    ) -> Result<Headers, Error> {
         let (header, rest) = whole_ipv6(packet)?;
-        // Most packets are plain UDP or ICMPv6, which need no walk.
         let udp = match header.next_header {
             _ if self.elide_checksum | self.ghc => return self.compress_any(link, packet, out),
             Protocol::UDP => whole_udp(rest),
@@ -45,11 +76,11 @@ impl Codec<'_> {
         };
         let mut writer = Writer::new(out);
         let plain = packet.first_chunk().ok_or(Error::Truncated)?;
-        iphc::write(plain, udp.is_some(), self.contexts, link, &mut writer)?;
+        iphc::write(plain, bare, udp.is_some(), self.contexts, link, &mut writer)?;
         let Some((udp, _)) = udp else {
             return Ok(Headers::new(Ipv6Header::LEN, writer.len(), false));
         };
-        nhc::write_udp(&udp, false, false, &mut writer)?;
+        nhc::write_udp(udp, false, false, &mut writer)?;
         Ok(Headers::new(Ipv6Header::LEN + UdpHeader::LEN, writer.len(), false))
     }
 
@@ -76,11 +107,15 @@ impl Codec<'_> {
         out: &mut [u8],
     ) -> Result<Headers, Error> {
         let mut writer = Writer::new(out);
-        let ((mut header, mut rest), mut link) = (whole_ipv6(packet)?, *link);
+        let ((mut header, mut rest), mut link) = (split_ipv6(packet)?, *link);
+        let mut shrunk = [0; Ipv6Header::LEN];
         if cfg!(feature = "routing-headers") && self.routing_headers {
-            (header, rest) = self.shrink_routing(header, rest, &mut link, &mut writer)?;
+            let (outer, _) = Ipv6Header::parse(header)?;
+            let (inner, after) = self.shrink_routing(outer, rest, &mut link, &mut writer)?;
+            inner.emit(&mut shrunk)?;
+            (header, rest) = (&shrunk, after);
         }
-        let mut look = |header: &Ipv6Header, protocol, rest| {
+        let mut look = |header: &iphc::Plain, protocol, rest| {
             depth = depth.checked_sub(1)?;
             self.next_compressible(header, protocol, rest)
         };
@@ -94,29 +129,29 @@ impl Codec<'_> {
                         writer.u8(nhc::IPV6)?;
                     }
                     (header, rest, tunnelled) = (inner, after, true);
-                    next = look(&header, header.next_header, rest);
-                    let mut plain = [0; Ipv6Header::LEN];
-                    header.emit(&mut plain)?;
-                    iphc::write(&plain, next.is_some(), self.contexts, &link, &mut writer)?;
-                    link = Link::inside(Some(header.src), Some(header.dst));
+                    next = look(header, Protocol(header[Ipv6Header::NEXT_HEADER_AT]), rest);
+                    iphc::write(header, false, next.is_some(), self.contexts, &link, &mut writer)?;
+                    link = Link::inside_header(header);
                 }
                 Next::Extension(extension, after) => {
                     rest = after;
-                    next = look(&header, extension.next_header, rest);
-                    extension.write(next.is_some(), self.dictionary(&header), &mut writer)?;
+                    next = look(header, extension.next_header, rest);
+                    extension.write(next.is_some(), self.dictionary(header), &mut writer)?;
                 }
                 Next::Udp(udp, payload) => {
                     checksum_elided = self.elide_checksum && verify_innermost_udp(packet)?;
-                    let ghc = self.dictionary(&header).filter(|known| known.shortens(payload));
-                    nhc::write_udp(&udp, checksum_elided, ghc.is_some(), &mut writer)?;
+                    let ghc = self.dictionary_for(header, payload);
+                    nhc::write_udp(udp, checksum_elided, ghc.is_some(), &mut writer)?;
                     rest = payload;
-                    if let Some(dictionary) = ghc {
+                    if let (true, Some(dictionary)) = (cfg!(feature = "ghc"), ghc) {
                         dictionary.compress(core::mem::take(&mut rest), false, &mut writer)?;
                     }
                 }
                 Next::Icmpv6WithGhc(message) => {
                     writer.u8(nhc::ICMPV6_GHC)?;
-                    Dictionary::of(&header).compress(message, false, &mut writer)?;
+                    if let Some(dictionary) = self.dictionary(header) {
+                        dictionary.compress(message, false, &mut writer)?;
+                    }
                     rest = &[];
                 }
             }
@@ -124,21 +159,29 @@ impl Codec<'_> {
         Ok(Headers::new(packet.len() - rest.len(), writer.len(), checksum_elided))
     }
 
-    fn dictionary(&self, header: &Ipv6Header) -> Option<Dictionary> {
-        (cfg!(feature = "ghc") && self.ghc).then(|| Dictionary::of(header))
+    #[inline(always)]
+    fn dictionary(&self, header: &iphc::Plain) -> Option<Dictionary> {
+        if cfg!(feature = "ghc") && self.ghc { Dictionary::of(header) } else { None }
+    }
+
+    /// The dictionary, if GHC makes `bytes` shorter.
+    #[inline(always)]
+    fn dictionary_for(&self, header: &iphc::Plain, bytes: &[u8]) -> Option<Dictionary> {
+        let dictionary = self.dictionary(header)?;
+        if cfg!(feature = "ghc") && dictionary.shortens(bytes) { Some(dictionary) } else { None }
     }
 
     fn next_compressible<'p>(
         &self,
-        header: &Ipv6Header,
+        header: &iphc::Plain,
         protocol: Protocol,
         rest: &'p [u8],
     ) -> Option<Next<'p>> {
         match protocol {
             Protocol::UDP => whole_udp(rest).map(|(udp, after)| Next::Udp(udp, after)),
-            Protocol::IPV6 => whole_ipv6(rest).ok().map(|(inner, after)| Next::Ipv6(inner, after)),
+            Protocol::IPV6 => split_ipv6(rest).ok().map(|(inner, after)| Next::Ipv6(inner, after)),
             Protocol::ICMPV6 => {
-                self.dictionary(header)?.shortens(rest).then_some(Next::Icmpv6WithGhc(rest))
+                self.dictionary_for(header, rest).map(|_| Next::Icmpv6WithGhc(rest))
             }
             _ => {
                 let mut reader = Reader::new(rest);
@@ -150,16 +193,22 @@ impl Codec<'_> {
 }
 
 /// A header's length can be left out only if it reaches exactly to the end of the packet.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 pub(super) fn whole_ipv6(packet: &[u8]) -> Result<(Ipv6Header, &[u8]), Error> {
     let (header, rest) = Ipv6Header::parse(packet)?;
     let exact = usize::from(header.payload_len) == rest.len();
     if exact { Ok((header, rest)) } else { Err(Error::LengthMismatch) }
 }
 
-#[inline(always)]
-fn whole_udp(datagram: &[u8]) -> Option<(UdpHeader, &[u8])> {
-    UdpHeader::parse(datagram).ok().filter(|(udp, _)| usize::from(udp.length) == datagram.len())
+fn split_ipv6(packet: &[u8]) -> Result<(&iphc::Plain, &[u8]), Error> {
+    whole_ipv6(packet)?;
+    packet.split_first_chunk().ok_or(Error::Truncated)
+}
+
+#[cfg_attr(not(small), inline(always))]
+fn whole_udp(datagram: &[u8]) -> Option<(&[u8; UdpHeader::LEN], &[u8])> {
+    let (udp, _) = UdpHeader::parse(datagram).ok()?;
+    datagram.split_first_chunk().filter(|_| usize::from(udp.length) == datagram.len())
 }
 
 /// Whether a receiver could work the checksum out. A wrong one is an error (RFC 6282, 4.3.2).

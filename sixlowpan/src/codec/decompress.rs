@@ -23,23 +23,46 @@ impl Codec<'_> {
 
     /// Decompresses the headers into `out`, and leaves the payload to the caller. Their lengths
     /// take `input` to be the whole packet.
+    #[inline]
     pub fn decompress_headers(
         &self,
         link: &Link,
         input: &[u8],
         out: &mut [u8],
     ) -> Result<Headers, Error> {
-        if !input.first().is_some_and(|&byte| iphc::starts_with(byte)) {
+        if !cfg!(small) && iphc::is_bare_udp(input) && out.len() >= Ipv6Header::LEN + UdpHeader::LEN
+        {
+            // With that known, most of the code folds away.
+            self.decompress_plain(link, input, true, out)
+        } else {
+            self.decompress_any(link, input, out)
+        }
+    }
+
+    #[inline(never)]
+    fn decompress_any(&self, link: &Link, input: &[u8], out: &mut [u8]) -> Result<Headers, Error> {
+        self.decompress_plain(link, input, false, out)
+    }
+
+    #[inline(always)]
+    fn decompress_plain(
+        &self,
+        link: &Link,
+        input: &[u8],
+        bare: bool,
+        out: &mut [u8],
+    ) -> Result<Headers, Error> {
+        if !bare && !input.first().is_some_and(|&byte| iphc::starts_with(byte)) {
             return self.decompress_other(link, input, out);
         }
         let mut reader = Reader::new(input);
         let (header, after) = out.split_first_chunk_mut().ok_or(Error::BufferFull)?;
-        let next_compressed = iphc::read(&mut reader, self.contexts, link, header)?;
+        let next_compressed = iphc::read(&mut reader, bare, self.contexts, link, header)?;
         // Most packets are plain UDP or ICMPv6, whose lengths are known without a walk.
-        let too_long = |_| Error::DatagramTooLong(input.len());
+        let too_long = |_| Error::too_long(input.len());
         let (payload_len, written, checksum_elided) = if !next_compressed {
             (reader.rest().len().try_into().map_err(too_long)?, Ipv6Header::LEN, false)
-        } else if reader.peek().is_some_and(nhc::is_udp) {
+        } else if bare || (!cfg!(small) && reader.peek().is_some_and(nhc::is_udp)) {
             let (mut udp, checksum_elided) = nhc::read_udp(&mut reader)?;
             udp.length = (UdpHeader::LEN + reader.rest().len()).try_into().map_err(too_long)?;
             udp.emit(after)?;
@@ -61,24 +84,22 @@ impl Codec<'_> {
         mut reader: Reader<'_>,
         out: &mut [u8],
     ) -> Result<Headers, Error> {
-        let (mut header, _) = Ipv6Header::parse(out)?;
+        let mut header: iphc::Plain = *out.first_chunk().ok_or(Error::BufferFull)?;
         let mut writer = Writer::new(out);
         writer.reserve(Ipv6Header::LEN)?;
         let (mut next_header_at, mut checksum_elided) = (Some(Ipv6Header::NEXT_HEADER_AT), false);
         while let Some(at) = next_header_at.take() {
             let (protocol, ghc) = nhc::announced_by(reader.peek().ok_or(Error::Truncated)?)?;
-            let ghc = (cfg!(feature = "ghc") && ghc).then(|| Dictionary::of(&header));
+            let ghc = if cfg!(feature = "ghc") && ghc { Dictionary::of(&header) } else { None };
             writer.patch(at, [protocol.0])?;
             let start = writer.len();
             match protocol {
                 Protocol::IPV6 => {
                     reader.u8()?;
-                    let link = Link::inside(Some(header.src), Some(header.dst));
-                    let mut inner = [0; Ipv6Header::LEN];
+                    let link = Link::inside_header(&header);
                     let next_compressed =
-                        iphc::read(&mut reader, self.contexts, &link, &mut inner)?;
-                    (header, _) = Ipv6Header::parse(&inner)?;
-                    writer.array(inner)?;
+                        iphc::read(&mut reader, false, self.contexts, &link, &mut header)?;
+                    writer.bytes(&header)?;
                     next_header_at = next_compressed.then_some(start + Ipv6Header::NEXT_HEADER_AT);
                 }
                 Protocol::UDP | Protocol::ICMPV6 => {
@@ -89,7 +110,9 @@ impl Codec<'_> {
                     } else {
                         reader.u8()?;
                     }
-                    ghc.map_or(Ok(()), |known| known.expand(&mut reader, false, &mut writer))?;
+                    if let (true, Some(dictionary)) = (cfg!(feature = "ghc"), ghc) {
+                        dictionary.expand(&mut reader, false, &mut writer)?;
+                    }
                 }
                 _ => {
                     let more = nhc::expand_extension(protocol, ghc, &mut reader, &mut writer)?;
@@ -137,7 +160,7 @@ impl Codec<'_> {
     ) -> Result<Headers, Error> {
         match input.first() {
             Some(&byte) if !iphc::starts_with(byte) => Err(Error::UnsupportedDispatch(byte)),
-            _ => self.decompress_headers(link, input, out),
+            _ => self.decompress_any(link, input, out),
         }
     }
 }

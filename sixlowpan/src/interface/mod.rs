@@ -282,10 +282,10 @@ impl<'a> Interface<'a> {
     }
 
     fn classify(&self, packet: &[u8]) -> Class {
-        let Ok(mut packet) = Ipv6Packet::parse(packet) else { return Class::Data };
-        if packet.protocol == Protocol::IPV6 {
-            packet = Ipv6Packet::parse(packet.payload).unwrap_or(packet);
-        }
+        let Ok(outer) = &Ipv6Packet::parse(packet) else { return Class::Data };
+        let is_tunnel = outer.protocol == Protocol::IPV6;
+        let inner = Ipv6Packet::parse(if is_tunnel { outer.payload } else { &[] });
+        let packet = inner.as_ref().unwrap_or(outer);
         let is_control = |kind| matches!(kind, RPL | Self::NOTICE) || Message::has_kind(kind);
         match (packet.protocol, packet.payload.first(), UdpHeader::parse(packet.payload)) {
             (Protocol::ICMPV6, Some(&kind), _) if is_control(kind) => Class::Control,

@@ -163,9 +163,7 @@ impl Interface<'_> {
             None if opens && self.relay_first(pool, frame).is_some() => return Ok(None),
             None if !opens && self.relay_recoverable(pool, frame, header) => return Ok(None),
             None if !opens => Err(Error::NoRoute),
-            None if header.offset > limits.max_size => {
-                Err(Error::DatagramTooLong(header.offset.into()))
-            }
+            None if header.offset > limits.max_size => Err(Error::DatagramTooLong(header.offset)),
             None => {
                 self.forget_path(from, header.tag.into());
                 self.recovery.open(

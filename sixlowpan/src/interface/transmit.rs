@@ -12,6 +12,7 @@ const RETRY_UNIT: Duration = Duration::from_millis(100);
 
 impl Interface<'_> {
     /// Writes the next frame's payload into `out`. Control messages go before data.
+    #[inline(never)]
     pub fn poll_transmit(
         &mut self,
         now: Instant,

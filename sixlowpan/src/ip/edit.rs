@@ -17,13 +17,15 @@ pub(crate) fn patch(packet: &mut [u8], at: usize, bytes: &[u8]) -> Result<(), Er
 
 pub(crate) fn update_length(packet: &mut [u8]) -> Result<(), Error> {
     let len = u16::try_from(packet.len().wrapping_sub(Ipv6Header::LEN));
-    let len = len.map_err(|_| Error::DatagramTooLong(packet.len()))?;
+    let len = len.map_err(|_| Error::too_long(packet.len()))?;
     patch(packet, Ipv6Header::PAYLOAD_LEN_AT, &len.to_be_bytes())
 }
 
 /// The offset of the Next Header field that names the header at `offset`.
 pub(crate) fn named_at(packet: &[u8], offset: usize) -> Result<usize, Error> {
-    let earlier = Ipv6Packet::parse(packet)?.extensions().take_while(|&(at, _)| at < offset);
+    let parsed = Ipv6Packet::parse(packet);
+    let parsed = parsed.as_ref().map_err(|&error| error)?;
+    let earlier = parsed.extensions().take_while(|&(at, _)| at < offset);
     Ok(earlier.last().map_or(Ipv6Header::NEXT_HEADER_AT, |(at, _)| at))
 }
 
@@ -71,7 +73,8 @@ pub fn insert_rpl_option(packet: &mut PacketBuf<'_>, option: RplOption) -> Resul
 
 /// Takes RPL's option out, with its header if nothing else is in that.
 pub fn remove_rpl_option(packet: &mut PacketBuf<'_>) -> Result<(), Error> {
-    let parsed = Ipv6Packet::parse(packet)?;
+    let parsed = Ipv6Packet::parse(packet);
+    let parsed = parsed.as_ref().map_err(|&error| error)?;
     let (Some((at, _)), Some((start, header))) = (parsed.rpl_option(), parsed.extensions().next())
     else {
         return Ok(());
@@ -92,7 +95,9 @@ pub fn insert_source_route(
     first: Ipv6Addr,
     stops: impl Iterator<Item = Ipv6Addr> + Clone,
 ) -> Result<(), Error> {
-    let hop_by_hop = Ipv6Packet::parse(packet)?.extensions().next();
+    let parsed = Ipv6Packet::parse(packet);
+    let parsed = parsed.as_ref().map_err(|&error| error)?;
+    let hop_by_hop = parsed.extensions().next();
     let hop_by_hop = hop_by_hop.filter(|(_, header)| header.protocol == Protocol::HOP_BY_HOP);
     let offset = Ipv6Header::LEN + hop_by_hop.map_or(0, |(_, header)| header.size());
     let len = SourceRoute::size(first, stops.clone());
@@ -104,7 +109,8 @@ pub fn insert_source_route(
 /// Makes the next stop of the source route at `offset` the destination, and gives it
 /// (RFC 6554, 4.2). A route that comes back to the present stop is refused.
 pub fn advance_source_route(packet: &mut [u8], offset: usize) -> Result<Ipv6Addr, Error> {
-    let parsed = Ipv6Packet::parse(packet)?;
+    let parsed = Ipv6Packet::parse(packet);
+    let parsed = parsed.as_ref().map_err(|&error| error)?;
     let header = parsed.extensions().find(|&(at, _)| at == offset);
     let route = header.ok_or(Error::InvalidSourceRoute)?.1.source_route()?;
     let (route, here) = (route.ok_or(Error::InvalidSourceRoute)?, parsed.header.dst);

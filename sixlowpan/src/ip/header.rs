@@ -71,7 +71,7 @@ impl Ipv6Header {
     }
 
     /// Reads the header, and gives it with all the bytes after it, however many they are.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn parse(packet: &[u8]) -> Result<(Self, &[u8]), Error> {
         let mut rest = Reader::new(packet);
         let mut reader = Reader::new(rest.bytes(Self::LEN)?);
@@ -92,7 +92,7 @@ impl Ipv6Header {
     }
 
     /// Writes the header, and gives its length.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         if self.flow_label >> 20 != 0 {
             return Err(Error::FieldOverflow);

@@ -35,7 +35,7 @@ impl<'a> Ipv6Packet<'a> {
                 break;
             }
             if let Some(route) = extension.source_route()? {
-                final_dst = route.remaining(header.dst).last().unwrap_or(final_dst);
+                final_dst = route.end(header.dst).unwrap_or(final_dst);
             }
             protocol = extension.next_header;
         }
@@ -94,7 +94,7 @@ pub(crate) fn set_lengths(headers: &mut [u8], total: usize) -> Result<(), Error>
     writer.reserve(end)?;
     let length_from = |offset: usize| {
         let len = total.checked_sub(offset).ok_or(Error::LengthMismatch)?;
-        u16::try_from(len).map(u16::to_be_bytes).map_err(|_| Error::DatagramTooLong(total))
+        u16::try_from(len).map(u16::to_be_bytes).map_err(|_| Error::too_long(total))
     };
     let (mut protocol, mut offset) = (Protocol::IPV6, 0);
     while let Some(rest @ [_, ..]) = writer.written().get(offset..) {

@@ -41,14 +41,31 @@ impl<'a> SourceRoute<'a> {
 
     /// Every address in the header of a packet whose destination field is `dst`.
     pub fn addresses(self, dst: Ipv6Addr) -> impl Iterator<Item = Ipv6Addr> + Clone {
-        let stops = self.stops.chunks_exact(self.stop_len.max(1));
-        stops.chain([self.last]).map(move |tail| coalesce(dst, tail))
+        self.stops_from(0, dst)
     }
 
     /// The stops still to come after `dst`, the packet's destination field.
     pub fn remaining(self, dst: Ipv6Addr) -> impl Iterator<Item = Ipv6Addr> + Clone {
-        let count = self.stops.len() / self.stop_len.max(1) + 1;
-        self.addresses(dst).skip(count.saturating_sub(self.segments_left.into()))
+        self.stops_from(self.count().saturating_sub(self.segments_left.into()), dst)
+    }
+
+    fn count(&self) -> usize {
+        self.stops.len() / self.stop_len.max(1) + 1
+    }
+
+    fn stops_from(self, first: usize, dst: Ipv6Addr) -> impl Iterator<Item = Ipv6Addr> + Clone {
+        (first..self.count()).map(move |index| self.stop(index, &dst))
+    }
+
+    #[inline(never)]
+    fn stop(&self, index: usize, dst: &Ipv6Addr) -> Ipv6Addr {
+        let start = index * self.stop_len;
+        coalesce(*dst, self.stops.get(start..start + self.stop_len).unwrap_or(self.last))
+    }
+
+    /// The last stop, unless the packet has reached it.
+    pub(super) fn end(&self, dst: Ipv6Addr) -> Option<Ipv6Addr> {
+        (self.segments_left > 0).then(|| coalesce(dst, self.last))
     }
 
     /// The offset in the header and the length of the next stop's bytes.

@@ -27,7 +27,7 @@ impl UdpHeader {
     pub(super) const LENGTH_AT: usize = 4;
 
     /// Reads the header, and gives it with all the bytes after it. Nothing is checked.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn parse(datagram: &[u8]) -> Result<(Self, &[u8]), Error> {
         let mut rest = Reader::new(datagram);
         let mut reader = Reader::new(rest.bytes(Self::LEN)?);
@@ -48,7 +48,7 @@ impl UdpHeader {
     }
 
     /// Writes the header as it is, and gives its length.
-    #[inline(always)]
+    #[cfg_attr(not(small), inline(always))]
     pub fn emit(&self, out: &mut [u8]) -> Result<usize, Error> {
         let mut writer = Writer::new(out.get_mut(..Self::LEN).ok_or(Error::BufferFull)?);
         writer.u16_be(self.src_port)?;

@@ -94,6 +94,7 @@ impl<'a> Reassembler<'a> {
 
     /// Takes a fragment whose header is followed by `input`. If that completes a datagram, it is
     /// handed over, decompressed, for the caller to free.
+    #[inline(never)]
     pub fn handle_input(
         &mut self,
         now: Instant,
@@ -106,7 +107,7 @@ impl<'a> Reassembler<'a> {
         self.handle_timeout(now, pool);
         let (size, lenient) = (usize::from(fragment.size), self.config.lenient);
         if fragment.size > self.config.max_size {
-            return Err(Error::DatagramTooLong(size));
+            return Err(Error::too_long(size));
         } else if size < Ipv6Header::LEN || !fragment.offset.is_multiple_of(8) {
             return Err(Error::InvalidFragment);
         }

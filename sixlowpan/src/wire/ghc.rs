@@ -2,8 +2,8 @@
 
 use motenet_base::{BufferFull, Reader, Writer};
 
+use super::iphc::Plain;
 use crate::Error;
-use crate::ip::Ipv6Header;
 
 const STATIC_PART: [u8; 16] = [0x16, 0xfe, 0xfd, 0x17, 0xfe, 0xfd, 0, 1, 0, 0, 0, 0, 0, 1, 0, 0];
 const DICTIONARY_LEN: usize = 48;
@@ -29,8 +29,9 @@ enum Piece {
 }
 
 impl Dictionary {
-    pub(crate) fn of(header: &Ipv6Header) -> Self {
-        Self([header.src.octets(), header.dst.octets(), STATIC_PART])
+    pub(crate) fn of(header: &Plain) -> Option<Self> {
+        let (rest, &dst) = header.split_last_chunk()?;
+        Some(Self([*rest.last_chunk()?, dst, STATIC_PART]))
     }
 
     /// The byte at `index` of the dictionary followed by `data`.

@@ -3,6 +3,7 @@
 use motenet_base::{BufferFull, Reader, Writer};
 
 use super::iphc_address::{self as address, End, Form};
+use super::nhc;
 use crate::ip::{Ipv6Header, Protocol};
 use crate::{Context, Error, Link};
 
@@ -20,24 +21,52 @@ const CLASS_ONLY: u8 = 2;
 const NO_TRAFFIC: u8 = 3;
 
 /// Whether an IPHC header starts with this byte.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 pub(crate) const fn starts_with(byte: u8) -> bool {
     byte & 0xe0 == DISPATCH
+}
+
+/// But for its hop limit, the header with no traffic class, flow label or context, whose addresses
+/// both derive from the link's, and after which compression goes on.
+const BARE_UDP: [u8; 2] = [
+    DISPATCH | NO_TRAFFIC << TRAFFIC_SHIFT | NEXT_COMPRESSED,
+    Form::DERIVED.mode << SOURCE_SHIFT | Form::DERIVED.mode,
+];
+
+/// Whether `input` is a bare header with a usual hop limit, followed by compressed UDP.
+#[inline(always)]
+pub(crate) fn is_bare_udp(input: &[u8]) -> bool {
+    matches!(*input, [first, second, next, _, _, _, _, _, _, ..]
+        if u16::from_le_bytes([first, second]) & !3 == u16::from_le_bytes(BARE_UDP)
+            && first & 3 != 0
+            && nhc::is_udp(next))
+}
+
+/// Whether `header` compresses to a bare one.
+#[inline(always)]
+pub(crate) fn becomes_bare(header: &Plain, link: &Link) -> bool {
+    let [a, b, c, d, _, _, _, _, ref addresses @ ..] = *header;
+    let (src, dst) = addresses.split_at(16);
+    u32::from_ne_bytes([a, b, c, d]) == u32::from_ne_bytes([0x60, 0, 0, 0])
+        && address::is_derived(src, &link.src)
+        && address::is_derived(dst, &link.dst)
 }
 
 /// An IPv6 header as it lies in a packet. Working on that saves taking it apart and rebuilding it.
 pub(crate) type Plain = [u8; Ipv6Header::LEN];
 
 /// Takes a header, with a payload length of 0, and says whether the next is compressed too. If it
-/// is, the Next Header field is not yet known.
-#[inline(always)]
+/// is, the Next Header field is not yet known. `bare` says that [`is_bare_udp`] is known to hold.
+#[cfg_attr(not(small), inline(always))]
 pub(crate) fn read(
     reader: &mut Reader<'_>,
+    bare: bool,
     contexts: &[Context],
     link: &Link,
     header: &mut Plain,
 ) -> Result<bool, Error> {
     let [first, second] = reader.array()?;
+    let (hop_mode, [first, second]) = (first & 3, if bare { BARE_UDP } else { [first, second] });
     if !starts_with(first) {
         return Err(Error::UnsupportedDispatch(first));
     }
@@ -48,8 +77,8 @@ pub(crate) fn read(
     };
     let next_compressed = first & NEXT_COMPRESSED != 0;
     let next_header = if next_compressed { Protocol::NONE.0 } else { reader.u8()? };
-    let hop_limit = match first & 3 {
-        0 => reader.u8()?,
+    let hop_limit = match hop_mode {
+        0 if !bare => reader.u8()?,
         mode => (HOP_LIMITS >> (mode * 8)) as u8,
     };
     let mut writer = Writer::new(header);
@@ -63,7 +92,7 @@ pub(crate) fn read(
 }
 
 /// Gives the class and flow as IPv6 has them. Here ECN comes before DSCP, the other way round.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 fn read_traffic(reader: &mut Reader<'_>, mode: u8) -> Result<u32, Error> {
     let class = match mode {
         ECN_AND_FLOW => reader.peek().unwrap_or(0) >> 6,
@@ -73,10 +102,11 @@ fn read_traffic(reader: &mut Reader<'_>, mode: u8) -> Result<u32, Error> {
     Ok(u32::from(class) << 20 | u32::from_be_bytes([0, high & 15, middle, low]))
 }
 
-/// Appends the shortest form of `header`.
-#[inline(always)]
+/// Appends the shortest form of `header`. `bare` says that [`becomes_bare`] is known to hold.
+#[cfg_attr(not(small), inline(always))]
 pub(crate) fn write(
     header: &Plain,
+    bare: bool,
     next_compressed: bool,
     contexts: &[Context],
     link: &Link,
@@ -86,8 +116,12 @@ pub(crate) fn write(
     let (traffic, [_, _, next_header, hop_limit]) = (reader.u32_be()? << 4 >> 4, reader.array()?);
     let (src, dst) = (reader.bytes(16)?, reader.bytes(16)?);
     // A context always saves two bytes or more, so it is worth the byte that names it.
-    let src_form = address::shortest(src, End::Source, contexts, &link.src)?;
-    let dst_form = address::shortest(dst, End::Destination, contexts, &link.dst)?;
+    let (src_form, dst_form) = if bare {
+        (Form::DERIVED, Form::DERIVED)
+    } else {
+        let src_form = address::shortest(src, End::Source, contexts, &link.src)?;
+        (src_form, address::shortest(dst, End::Destination, contexts, &link.dst)?)
+    };
     let hop_mode = match hop_limit {
         64 => 2,
         255 => 3,
@@ -100,7 +134,7 @@ pub(crate) fn write(
         0 => writer.array([first, second])?,
         ids => writer.array([first, second | CONTEXT_BYTE, ids])?,
     }
-    if traffic != 0 {
+    if !bare && traffic != 0 {
         let mode = write_traffic(traffic, writer)?;
         writer.patch(start, [first ^ (NO_TRAFFIC ^ mode) << TRAFFIC_SHIFT])?;
     }
@@ -114,7 +148,7 @@ pub(crate) fn write(
     address::write(dst, dst_form, writer)
 }
 
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 fn write_traffic(traffic: u32, writer: &mut Writer<'_>) -> Result<u8, BufferFull> {
     let (class, flow) = (((traffic >> 20) as u8).rotate_right(2), traffic & 0xf_ffff);
     let [_, high, middle, low] = flow.to_be_bytes();

@@ -1,6 +1,6 @@
 //! The forms of an address in a compressed IPv6 header (RFC 6282, 3.1.1 and 3.2).
 
-use motenet_base::{Reader, Writer};
+use motenet_base::{BufferFull, Reader, Writer};
 
 use crate::link::{LINK_LOCAL_PREFIX, SHORT_IDENTIFIER};
 use crate::{Context, Error, LinkAddress};
@@ -27,6 +27,9 @@ pub(super) struct Form {
 }
 
 impl Form {
+    /// Link-local, with the identifier that derives from the link address.
+    pub(super) const DERIVED: Self = Self::stateless(ELIDED);
+
     const fn stateless(mode: u8) -> Self {
         Self { mode, context: 0 }
     }
@@ -42,19 +45,19 @@ pub(super) enum End {
 type Halves = (u64, u64);
 
 /// Of two contexts with one number, the first counts.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 fn find(contexts: &[Context], id: u8) -> Result<&Context, Error> {
     contexts.iter().find(|context| context.id() == id).ok_or(Error::UnknownContext(id))
 }
 
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 fn usable(context: &Context, contexts: &[Context]) -> bool {
     context.compresses()
         && find(contexts, context.id()).is_ok_and(|first| core::ptr::eq(first, context))
 }
 
 /// Takes an address in this form, and appends it whole.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 pub(super) fn read(
     reader: &mut Reader<'_>,
     form: Form,
@@ -63,7 +66,7 @@ pub(super) fn read(
     link: &Option<LinkAddress>,
     writer: &mut Writer<'_>,
 ) -> Result<(), Error> {
-    let (high, low) = if form.mode == ELIDED {
+    let (high, low) = if !cfg!(small) && form.mode == ELIDED {
         (LINK_LOCAL_PREFIX, link.ok_or(Error::MissingLinkAddress)?.interface_id())
     } else if form.mode == UNSPECIFIED && end == End::Destination {
         return Err(Error::ReservedAddressMode);
@@ -132,8 +135,15 @@ fn read_multicast(
     })
 }
 
-/// The shortest form of the 16 bytes of `address`.
 #[inline(always)]
+pub(super) fn is_derived(address: &[u8], link: &Option<LinkAddress>) -> bool {
+    let mut reader = Reader::new(address);
+    reader.u64_be() == Ok(LINK_LOCAL_PREFIX)
+        && link.is_some_and(|link| reader.u64_be() == Ok(link.interface_id()))
+}
+
+/// The shortest form of the 16 bytes of `address`.
+#[cfg_attr(not(small), inline(always))]
 pub(super) fn shortest(
     address: &[u8],
     end: End,
@@ -142,36 +152,43 @@ pub(super) fn shortest(
 ) -> Result<Form, Error> {
     let mut reader = Reader::new(address);
     let (high, low) = (reader.u64_be()?, reader.u64_be()?);
-    Ok(if high == LINK_LOCAL_PREFIX && link.is_some_and(|link| link.interface_id() == low) {
-        Form::stateless(ELIDED)
-    } else if end == End::Source && (high, low) == (0, 0) {
+    Ok(if end == End::Source && (high, low) == (0, 0) {
         Form::stateless(UNSPECIFIED)
     } else if end == End::Destination && high >> 56 == 0xff {
         multicast_form((high, low), contexts)
+    } else if !cfg!(small) && contexts.is_empty() {
+        stateless_form((high, low), link)
     } else {
         unicast_form((high, low), contexts, link)
     })
 }
 
+/// The shortest mode that gives back the bits of `low` that a prefix leaves open.
+#[cfg_attr(not(small), inline(always))]
+fn mode_for(low: u64, open: u64, link: &Option<LinkAddress>) -> u8 {
+    if open == 0 || link.is_some_and(|link| (link.interface_id() ^ low) & open == 0) {
+        ELIDED
+    } else if (SHORT_IDENTIFIER ^ low) & open & !0xffff == 0 {
+        SHORT
+    } else {
+        IDENTIFIER
+    }
+}
+
+#[inline(always)]
+fn stateless_form((high, low): Halves, link: &Option<LinkAddress>) -> Form {
+    Form::stateless(if high == LINK_LOCAL_PREFIX { mode_for(low, !0, link) } else { FULL })
+}
+
 #[inline(never)]
 fn unicast_form((high, low): Halves, contexts: &[Context], link: &Option<LinkAddress>) -> Form {
-    // The shortest mode that gives back the bits of `low` that a prefix leaves open.
-    let mode_for = |open: u64| {
-        if open == 0 || link.is_some_and(|link| (link.interface_id() ^ low) & open == 0) {
-            ELIDED
-        } else if (SHORT_IDENTIFIER ^ low) & open & !0xffff == 0 {
-            SHORT
-        } else {
-            IDENTIFIER
-        }
-    };
-    let mut best = Form::stateless(if high == LINK_LOCAL_PREFIX { mode_for(!0) } else { FULL });
+    let mut best = stateless_form((high, low), link);
     for context in contexts.iter().filter(|context| context.high == high) {
         let open = context.open_bits();
         if low & !open != context.low {
             continue;
         }
-        let (mode, so_far) = (mode_for(open), best.mode & 3);
+        let (mode, so_far) = (mode_for(low, open, link), best.mode & 3);
         let spares_id = mode == so_far && context.id() == 0 && best.context != 0;
         if (mode > so_far || spares_id) && usable(context, contexts) {
             best = Form { mode: STATEFUL | mode, context: context.id() };
@@ -199,28 +216,27 @@ fn multicast_form((high, low): Halves, contexts: &[Context]) -> Form {
         .map_or(Form::stateless(MULTICAST_FULL), |context| Form { mode: MULTICAST_PREFIX, context })
 }
 
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 pub(super) fn write(address: &[u8], form: Form, writer: &mut Writer<'_>) -> Result<(), Error> {
-    if form.mode & !STATEFUL != ELIDED {
-        let len = emit_inline(address, form, writer.spare())?;
-        writer.reserve(len)?;
+    let (&[_, scope, riid], _) = address.split_first_chunk().ok_or(Error::Truncated)?;
+    match form.mode {
+        mode if mode & !STATEFUL == ELIDED => Ok(()),
+        FULL | MULTICAST_FULL => write_last::<16>(address, writer),
+        UNSPECIFIED => Ok(()),
+        MULTICAST_48 => writer.u8(scope).and_then(|()| write_last::<5>(address, writer)),
+        MULTICAST_32 => writer.u8(scope).and_then(|()| write_last::<3>(address, writer)),
+        MULTICAST_8 => write_last::<1>(address, writer),
+        MULTICAST_PREFIX => {
+            writer.array([scope, riid]).and_then(|()| write_last::<4>(address, writer))
+        }
+        mode if mode & 3 == SHORT => write_last::<2>(address, writer),
+        _ => write_last::<8>(address, writer),
     }
-    Ok(())
+    .map_err(Error::from)
 }
 
-#[inline(never)]
-fn emit_inline(address: &[u8], form: Form, out: &mut [u8]) -> Result<usize, Error> {
-    let octets @ [_, scope, riid, .., g4, g3, g2, g1, g0] = Reader::new(address).array::<16>()?;
-    let mut writer = Writer::new(out);
-    match form.mode {
-        FULL | MULTICAST_FULL => writer.array(octets),
-        UNSPECIFIED => Ok(()),
-        MULTICAST_48 => writer.array([scope, g4, g3, g2, g1, g0]),
-        MULTICAST_32 => writer.array([scope, g2, g1, g0]),
-        MULTICAST_8 => writer.u8(g0),
-        MULTICAST_PREFIX => writer.array([scope, riid, g3, g2, g1, g0]),
-        mode if mode & 3 == SHORT => writer.array([g1, g0]),
-        _ => writer.u64_be(u128::from_be_bytes(octets) as u64),
-    }?;
-    Ok(writer.len())
+#[inline(always)]
+fn write_last<const N: usize>(address: &[u8], writer: &mut Writer<'_>) -> Result<(), BufferFull> {
+    let last: &[u8; N] = address.last_chunk().ok_or(BufferFull)?;
+    if cfg!(small) { writer.bytes(last) } else { writer.array(*last) }
 }

@@ -41,13 +41,13 @@ pub(crate) fn announced_by(byte: u8) -> Result<(Protocol, bool), Error> {
     announced.ok_or(Error::UnsupportedNextHeader(byte))
 }
 
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 pub(crate) const fn is_udp(byte: u8) -> bool {
     byte & 0xf8 == UDP
 }
 
 /// Takes a UDP header, with a length of 0, and says whether its checksum was left out.
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 pub(crate) fn read_udp(reader: &mut Reader<'_>) -> Result<(UdpHeader, bool), Error> {
     let byte = reader.u8()?;
     let (src_port, dst_port) = match byte & 3 {
@@ -64,24 +64,28 @@ pub(crate) fn read_udp(reader: &mut Reader<'_>) -> Result<(UdpHeader, bool), Err
     Ok((UdpHeader { src_port, dst_port, length: 0, checksum }, elided))
 }
 
-#[inline(always)]
+#[cfg_attr(not(small), inline(always))]
 pub(crate) fn write_udp(
-    header: &UdpHeader,
+    header: &[u8; UdpHeader::LEN],
     elide_checksum: bool,
     ghc: bool,
     writer: &mut Writer<'_>,
 ) -> Result<(), Error> {
     let byte = if ghc { UDP_GHC } else { UDP } | if elide_checksum { CHECKSUM_ELIDED } else { 0 };
-    match (header.src_port.to_be_bytes(), header.dst_port.to_be_bytes()) {
-        ([0xf0, src @ 0xb0..=0xbf], [0xf0, dst @ 0xb0..=0xbf]) => {
+    match *header {
+        [0xf0, src @ 0xb0..=0xbf, 0xf0, dst @ 0xb0..=0xbf, ..] => {
             writer.array([byte | 3, src << 4 | dst & 15])?;
         }
-        ([high, low], [0xf0, dst]) => writer.array([byte | 1, high, low, dst])?,
-        ([0xf0, src], [high, low]) => writer.array([byte | 2, src, high, low])?,
-        ([s1, s0], [d1, d0]) => writer.array([byte, s1, s0, d1, d0])?,
+        [high, low, 0xf0, dst, ..] => writer.array([byte | 1, high, low, dst])?,
+        [0xf0, src, high, low, ..] => writer.array([byte | 2, src, high, low])?,
+        [ports @ .., _, _, _, _] => {
+            writer.u8(byte)?;
+            writer.array(ports)?;
+        }
     }
     if !elide_checksum {
-        writer.u16_be(header.checksum)?;
+        let [_, _, _, _, _, _, checksum @ ..] = *header;
+        writer.array(checksum)?;
     }
     Ok(())
 }
@@ -96,7 +100,7 @@ pub(crate) fn expand_extension(
     let next_compressed = reader.u8()? & NEXT_COMPRESSED != 0;
     let start = writer.len();
     writer.array([if next_compressed { Protocol::NONE.0 } else { reader.u8()? }, 0])?;
-    if let Some(dictionary) = ghc {
+    if let (true, Some(dictionary)) = (cfg!(feature = "ghc"), ghc) {
         dictionary.expand(reader, true, writer)?;
     } else {
         // A fragment header has no length of its own, and senders fill this byte with 6 or 0.
@@ -148,13 +152,15 @@ impl<'a> CompressibleExtension<'a> {
         ghc: Option<Dictionary>,
         writer: &mut Writer<'_>,
     ) -> Result<(), Error> {
-        let ghc = ghc.filter(|dictionary| self.id < 4 && dictionary.shortens(self.body));
+        let ghc = ghc.filter(|dictionary| {
+            cfg!(feature = "ghc") && self.id < 4 && dictionary.shortens(self.body)
+        });
         let family = if ghc.is_some() { EXTENSION_GHC } else { EXTENSION };
         writer.u8(family | self.id << 1 | u8::from(next_compressed))?;
         if !next_compressed {
             writer.u8(self.next_header.0)?;
         }
-        if let Some(dictionary) = ghc {
+        if let (true, Some(dictionary)) = (cfg!(feature = "ghc"), ghc) {
             return dictionary.compress(self.body, true, writer);
         }
         writer.u8(self.body.len() as u8)?;

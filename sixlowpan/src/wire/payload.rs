@@ -176,7 +176,7 @@ impl<'a> Payload<'a> {
         while let Some(dispatch) = reader.peek().and_then(Dispatch::of) {
             match dispatch {
                 Dispatch::Page(0) => _ = reader.u8()?,
-                Dispatch::Mesh if payload == Self::default() => {
+                Dispatch::Mesh if payload.mesh.is_none() && payload.broadcast.is_none() => {
                     payload.mesh = Some(Mesh::read(&mut reader)?);
                 }
                 Dispatch::Broadcast if payload.broadcast.is_none() => {

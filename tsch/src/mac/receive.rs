@@ -49,6 +49,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         frame.or_else(|| refuse(&mut self.stats.unauthentic))
     }
 
+    #[inline(never)]
     pub(super) fn receive<'f>(
         &mut self,
         bytes: &'f mut [u8],
@@ -117,9 +118,10 @@ impl<S: Scheduler> Tsch<'_, S> {
                 self.tell(Notice::Message(from, sub_id, content));
             }
         }
-        (frame.body != Body::Data(&[])).then(|| Indication::new(frame, reception))
+        (!matches!(frame.body, Body::Data([]))).then(|| Indication::new(frame, reception))
     }
 
+    #[inline(never)]
     pub(super) fn acknowledge(&mut self, reply: Reply, buffer: &mut [u8]) -> Option<Operation> {
         let mut header = self.context.header(FrameType::Ack, reply.to);
         header.sequence = reply.sequence;

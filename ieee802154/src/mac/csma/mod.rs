@@ -14,7 +14,7 @@ use super::{
     Sent, Stats, Status,
 };
 use crate::radio::{Filter, Listen, Operation, Outcome};
-use crate::wire::{Body, Frame, FrameType, Header, Version};
+use crate::wire::{self, Frame, FrameType, Header, Version};
 use crate::{Address, Channel, ExtendedAddress, PanId, ShortAddress};
 
 /// The handle of frames that nobody above waits for.
@@ -134,8 +134,31 @@ impl<'a> Csma<'a> {
         mut frame: Frame<'_>,
     ) -> Result<(), Error> {
         frame.header.sequence = Some(self.sequence);
+        self.push(now, request, &frame.header, &|out| frame.emit(out))
+    }
+
+    /// The same for a data frame with no information elements, which needs far less of the codec.
+    fn enqueue_data(
+        &mut self,
+        now: Instant,
+        request: &Request,
+        header: &mut Header,
+        payload: &[u8],
+    ) -> Result<(), Error> {
+        header.sequence = Some(self.sequence);
+        self.push(now, request, header, &|out| header.emit_with_payload(payload, out))
+    }
+
+    fn push(
+        &mut self,
+        now: Instant,
+        request: &Request,
+        header: &Header,
+        emit: &dyn Fn(&mut [u8]) -> Result<usize, wire::Error>,
+    ) -> Result<(), Error> {
         let expires = if request.indirect { now + self.config.persistence } else { Instant::MAX };
-        self.queue.push(request, &frame, self.config.phy.max_frame_len.into(), expires)?;
+        let max_len = self.config.phy.max_frame_len.into();
+        self.queue.push_with(request, header, (max_len, expires), emit)?;
         self.sequence = self.sequence.wrapping_add(1);
         Ok(())
     }
@@ -200,8 +223,7 @@ impl Mac for Csma<'_> {
         if !self.is_joined() {
             return Err(Error::NotJoined);
         }
-        let header = self.header(FrameType::Data, request);
-        self.enqueue(now, request, Frame::new(header, Body::Data(payload)))
+        self.enqueue_data(now, request, &mut self.header(FrameType::Data, request), payload)
     }
 
     fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>> {

@@ -15,18 +15,21 @@ fn count<T>(counter: &mut u32) -> Option<T> {
 }
 
 impl Csma<'_> {
+    #[inline(never)]
     pub(super) fn receive<'f>(
         &mut self,
         now: Instant,
         bytes: &'f mut [u8],
         reception: Reception,
     ) -> Option<Indication<'f>> {
-        let Ok((header, _)) = Header::parse(bytes) else { return count(&mut self.stats.malformed) };
-        if !self.filter.accepts(&header) || header.frame_type == FrameType::Ack {
+        let Ok(header) = &Header::parse(bytes).map(|(header, _)| header) else {
+            return count(&mut self.stats.malformed);
+        };
+        if !self.filter.accepts(header) || header.frame_type == FrameType::Ack {
             return None;
         }
         let frame = match (self.security.as_deref_mut(), header.security) {
-            (Some(security), Some(_)) => match security.unsecure(&header, bytes) {
+            (Some(security), Some(_)) => match security.unsecure(header, bytes) {
                 Ok(frame) => frame,
                 Err(Refusal::Replayed) => return count(&mut self.stats.replayed),
                 Err(Refusal::Unauthentic) => return count(&mut self.stats.unauthentic),
@@ -40,7 +43,7 @@ impl Csma<'_> {
         };
         if let (Some(src), Some(sequence), false) = (header.src, header.sequence, is_exempt(&frame))
         {
-            if frame.body == Body::Command(Command::DataRequest) {
+            if matches!(frame.body, Body::Command(Command::DataRequest)) {
                 self.answer_poll(now, src);
             }
             let content = if let Body::Data(payload) = frame.body { payload } else { &[] };
@@ -66,7 +69,7 @@ impl Csma<'_> {
             let mut header = self.header(FrameType::Data, &request);
             header.ack_request = false;
             if self.is_joined() {
-                _ = self.enqueue(now, &request, Frame::new(header, Body::Data(&[])));
+                _ = self.enqueue_data(now, &request, &mut header, &[]);
             }
         }
     }

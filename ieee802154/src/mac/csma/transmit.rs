@@ -23,6 +23,7 @@ impl Csma<'_> {
         self.security.as_deref().is_some_and(Security::awaits_storage)
     }
 
+    #[inline(never)]
     pub(super) fn transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
         while !self.awaits_storage() {
             if self.attempt.is_none() {
@@ -98,6 +99,7 @@ impl Csma<'_> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn transmitted(&mut self, now: Instant, status: TxStatus) {
         let Some(mut attempt) = self.attempt.take_if(|attempt| attempt.due.is_none()) else {
             return;
