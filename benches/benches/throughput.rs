@@ -1,50 +1,49 @@
 //! Operations and bytes a second, for each case beside its peer and a plain copy.
 
+use std::hint::black_box;
 use std::time::Instant;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Bencher, Criterion, Throughput, criterion_group, criterion_main};
+use motenet_benches::{MIX, Side};
 
-fn cases(criterion: &mut Criterion) {
+fn packets_of(bytes: usize) -> Throughput {
+    Throughput::ElementsAndBytes { elements: 1, bytes: bytes as u64 }
+}
+
+/// A side sets itself up at each call, and a mix runs whole rounds, so short runs are scaled down
+/// from a longer one.
+fn time(bencher: &mut Bencher<'_>, side: Side) {
+    bencher.iter_custom(|count| {
+        let (start, whole) = (Instant::now(), count.next_multiple_of(16 * MIX as u64));
+        side(whole);
+        start.elapsed().mul_f64(count as f64 / whole as f64)
+    });
+}
+
+fn compared(criterion: &mut Criterion) {
     for case in motenet_benches::cases() {
         let mut group = criterion.benchmark_group(case.name);
-        group.throughput(Throughput::ElementsAndBytes {
-            elements: 1,
-            bytes: case.input.len() as u64,
-        });
+        group.throughput(packets_of(case.input.len()));
         for (name, side) in [("ours", case.ours), (case.peer_name, case.peer), ("copy", case.floor)]
         {
-            group.bench_function(name, |bencher| {
-                bencher.iter_custom(|count| {
-                    let start = Instant::now();
-                    side(count);
-                    start.elapsed()
-                });
+            group.bench_function(name, |bencher| time(bencher, side));
+        }
+    }
+}
+
+fn alone(criterion: &mut Criterion) {
+    for case in motenet_benches::alone::all() {
+        let mut group = criterion.benchmark_group(case.name);
+        group.throughput(packets_of(case.bytes));
+        group.bench_function("ours", |bencher| time(bencher, case.run));
+        if case.bytes > 0 {
+            let (from, mut to) = (vec![0_u8; case.bytes], vec![0; case.bytes]);
+            group.bench_function("copy", |bencher| {
+                bencher.iter(|| black_box(&mut to).copy_from_slice(black_box(&from)));
             });
         }
     }
 }
 
-/// A secured Zigbee toggle command, from the network header to the cluster library's.
-fn zigbee(criterion: &mut Criterion) {
-    use motenet_base::{Key, SoftwareAes};
-    use motenet_ieee802154::ExtendedAddress;
-    use motenet_zigbee_app::wire::{aps, zcl};
-    use motenet_zigbee_nwk::wire::{Auxiliary, Header, KeyId};
-
-    let (mut aes, key, sender) = (SoftwareAes::new(), Key::new([7; 16]), ExtendedAddress(1));
-    let mut frame = [&[0x48, 2, 0, 0, 0x2b, 0x4a, 30, 1][..], &[0; 29]].concat();
-    let toggle = [0x40, 1, 6, 0, 4, 1, 1, 9, 1, 5, 2];
-    let security = Auxiliary::new(KeyId::Network(0), 1, sender);
-    security.seal(&mut aes, (&key, sender), &mut frame, 8, &toggle).unwrap();
-    criterion.bench_function("zigbee-open", |bencher| {
-        bencher.iter(|| {
-            let (frame, mut plain) = (std::hint::black_box(&frame[..]), [0; 116]);
-            let header_len = frame.len() - Header::parse(frame).unwrap().1.len();
-            let payload = Auxiliary::open(&mut aes, (&key, sender), frame, header_len, &mut plain);
-            zcl::Header::parse(aps::Header::parse(payload.unwrap()).unwrap().1).unwrap().0
-        });
-    });
-}
-
-criterion_group!(benches, cases, zigbee);
+criterion_group!(benches, compared, alone);
 criterion_main!(benches);

@@ -1,6 +1,6 @@
 //! Parsing an MQTT-SN PUBLISH and writing it again.
 
-use std::hint::black_box;
+use core::hint::black_box;
 
 use byte::{TryRead, TryWrite};
 use motenet_mqtt_sn::wire::Message;
