@@ -17,6 +17,8 @@ pub type Buffers = [[u8; MTU]; 2];
 pub fn root(mut config: Config) -> Config {
     let prefix = u64::from_be_bytes(settings::network().prefix);
     (config.role, config.prefix) = (Role::Root, Ipv6Addr::from_bits(u128::from(prefix) << 64));
+    // A tunnel's 40 bytes would push long packets past what the routers' images take.
+    config.tunnels = false;
     config
 }
 

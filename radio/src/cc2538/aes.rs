@@ -22,9 +22,14 @@ const CCM: u32 = 1 << 6 | 3 << 7 | 1 << 18 | 1 << 19 | 1 << 29;
 const TAG_LEN_SHIFT: u32 = 22;
 const TAG_READY: u32 = 1 << 30;
 
+const RAM: usize = 0x2000_0000;
+/// Associated data that lies in flash is copied for the DMA, if it is no longer than this.
+const MAX_CONSTANT: usize = 128;
+
 /// The AES engine. Clones take turns, since none can be sent to an interrupt handler.
 ///
-/// It cannot make a tag over no bytes at all. If it fails the chip is reset, so that nothing goes
+/// It cannot make a tag over no bytes at all, or over more than 128 that lie in flash.
+/// If it fails the chip is reset, so that nothing goes
 /// out unencrypted.
 #[derive(Clone, Debug)]
 pub struct HardwareAes(PhantomData<*mut ()>);
@@ -105,6 +110,13 @@ fn ccm(
         || (message.len() | associated.len()) > 0xffff
     {
         return Err(CcmError::UnsupportedLength);
+    }
+    let mut copy;
+    let mut associated = associated;
+    if !associated.is_empty() && (associated.as_ptr() as usize) < RAM {
+        copy = [0; MAX_CONSTANT];
+        copy_front(associated, &mut copy);
+        associated = copy.get(..associated.len()).ok_or(CcmError::UnsupportedLength)?;
     }
     begin(key);
     let (aes, &[a, b, c, d, e, f, g, h, i, j, k, l, m]) = (aes(), nonce);

@@ -33,11 +33,16 @@ fn provision(flags: &str) -> Vec<u8> {
 }
 
 /// Pings a router through a border router, each on another chip.
-fn ping_across(root: Chip, images: [&'static str; 2], sizes: &[u16], joining_seconds: f64) {
+fn ping_across(root: Chip, images: [&'static str; 2], sizes: &[u16]) {
     let settings = provision(&format!("--channel 15 --pan 0x1234 --key {KEY}"));
     let boards = [Board::new(root, images[0]), Board::new(Chip::ALL[1 - root as usize], images[1])];
     let mut emulator = Emulator::new(&boards.clone().map(|board| board.with_settings(&settings)));
-    emulator.run_until(joining_seconds * 1e6);
+    // The router's first long frame is a DAO or a DIO, so it has a parent.
+    while emulator.records[1].sent.iter().all(|frame| frame.bytes.len() < 70) {
+        assert!(emulator.time() < 900e6);
+        emulator.run_until(emulator.time() + 1e6);
+    }
+    emulator.run_until(emulator.time() + 20e6);
     let (terminal, host) =
         (emulator.terminal(0), Namespace::new(&format!("{}-{}", root.name(), images[1])));
     beside(&mut emulator, || {
@@ -61,14 +66,14 @@ fn ping_across(root: Chip, images: [&'static str; 2], sizes: &[u16], joining_sec
 #[ignore = "needs the emulator, iproute2, ping and the right to make a network namespace"]
 fn ping_crosses_the_border_router_on_either_chip() {
     for chip in Chip::ALL {
-        ping_across(chip, ["border-router", "udp-router"], &[56, 1200], 40.0);
+        ping_across(chip, ["border-router", "udp-router"], &[56, 1200]);
     }
 }
 
 #[test]
 #[ignore = "needs the emulator, iproute2, ping and the right to make a network namespace"]
 fn ping_crosses_the_tsch_border_router() {
-    ping_across(Chip::Cc2538, ["tsch-border-router", "tsch-router"], &[16], 150.0);
+    ping_across(Chip::Cc2538, ["tsch-border-router", "tsch-router"], &[16]);
 }
 
 #[test]
