@@ -27,7 +27,9 @@ pub struct NeighbourSlot {
     /// In 1,024ths of a second, roughly. It wraps after 50 days.
     active: u32,
     /// Digests of its last unicast and its last broadcast; never 0.
-    last: [u16; 2],
+    last: [u32; 2],
+    /// When that unicast came. Other traffic must not keep its number from expiring.
+    unicast_at: u32,
     stats: LinkStats,
 }
 
@@ -37,6 +39,7 @@ impl NeighbourSlot {
         address: None,
         active: 0,
         last: [0; 2],
+        unicast_at: 0,
         stats: LinkStats { attempts: 0, acked: 0, received: 0, rssi_dbm: 0 },
     };
 }
@@ -76,16 +79,20 @@ impl<'a> Neighbours<'a> {
         content: &[u8],
         rssi_dbm: i8,
     ) -> bool {
+        let memory = self.memory;
         let Some(slot) = self.touch(now, src) else { return true };
-        // By words, since a TSCH frame's ACK waits for this.
-        let (words, rest) = content.as_chunks();
-        let values = words.iter().map(|&word| u32::from_le_bytes(word));
-        let values = values.chain(rest.iter().map(|&byte| byte.into()));
-        let sum = values.fold(0_u32, |sum, value| sum.rotate_left(5).wrapping_add(value));
-        let sum = (sum ^ sum >> 16) as u16;
-        // Frames with different numbers never share a digest.
-        let digest = ((sum ^ sum << 8) & 0xff00).max(0x100) | u16::from(sequence);
+        // FNV-1a. Frames with different numbers never share a digest.
+        let hash = content.iter().fold(0x811c_9dc5_u32, |hash, &byte| {
+            (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+        });
+        let digest = (hash & !0xff).max(0x100) | u32::from(sequence);
         let [unicast, broadcast] = &mut slot.last;
+        if !is_broadcast
+            && slot.active.wrapping_sub(core::mem::replace(&mut slot.unicast_at, slot.active))
+                > memory
+        {
+            *unicast = 0;
+        }
         let is_new =
             core::mem::replace(if is_broadcast { broadcast } else { unicast }, digest) != digest;
         slot.stats.received = slot.stats.received.wrapping_add(is_new.into());

@@ -25,9 +25,16 @@ fn a_sequence_number_that_has_wrapped_is_no_duplicate() {
     for round in 0..513 {
         // The root gets only every 256th frame, each with the same number and bytes.
         mesh.send(1, Scenario::address(if round % 256 == 0 { 0 } else { 2 }), b"same").unwrap();
+        // The root stays in touch, which must not keep the old number fresh.
+        mesh.send(0, Scenario::address(1), b"back").unwrap();
         let log = mesh.run(1);
-        assert_eq!(log.received.len(), 1);
-        numbers.push(Header::parse(&log.frames[0].1).unwrap().0.sequence);
+        assert_eq!(log.received.len(), 2);
+        numbers.push(
+            Header::parse(&log.frames.iter().find(|it| it.0 == 1 && it.1.len() > 3).unwrap().1)
+                .unwrap()
+                .0
+                .sequence,
+        );
     }
     assert_eq!(numbers[0], numbers[512]);
 }
