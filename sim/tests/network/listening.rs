@@ -7,7 +7,7 @@ use crate::support::*;
 #[test]
 fn a_grid_delivers_with_its_radios_nearly_always_off() {
     for variant in ["traffic=up seed=1", "traffic=down seed=2", &format!("seed=3 key={KEY}")] {
-        let report = run(&format!("mac=lpl nodes=25 {variant}"));
+        let report = run(&format!("mac=lpl nodes=25 duration=600 {variant}"));
         assert!(
             report.delivery.ratio().unwrap() >= 0.99 && report.duty_cycle < 0.02,
             "{variant}: {:?} {}",

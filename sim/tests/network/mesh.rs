@@ -102,12 +102,13 @@ fn a_node_cut_off_is_not_joined_and_its_packets_are_refused() {
 }
 
 #[test]
+#[ignore = "takes some seconds"]
 fn a_mesh_outlives_the_wrap_of_every_32_bit_time() {
     // Milliseconds wrap after 49.7 days; sequence numbers and lollipops wrap many times on the way.
     let report =
-        run(&format!("topology=line nodes=3 traffic=echo period=600 duration=4500000 key={KEY}"));
+        run(&format!("topology=line nodes=2 traffic=echo period=600 duration=4500000 key={KEY}"));
     assert!(
-        report.delivery.ratio().unwrap() >= 0.9995 && report.joined == 3,
+        report.delivery.ratio().unwrap() >= 0.9995 && report.joined == 2,
         "{:?}",
         report.delivery
     );

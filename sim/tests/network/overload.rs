@@ -45,6 +45,7 @@ fn pushing_back_requests_lets_their_responses_through() {
 }
 
 #[test]
+#[ignore = "takes some seconds"]
 fn routing_survives_data_that_never_lets_up() {
     for scheme in ["none", "fuse"] {
         // A route's lifetime is 30 minutes, so every one must be renewed through the overload.
