@@ -63,18 +63,29 @@ impl<'a> PacketBuf<'a> {
 
 /// `copy_within` that the compiler can see never panics. Callers pass ranges that are in bounds.
 pub(crate) fn move_bytes(buffer: &mut [u8], from: Range<usize>, to: usize) {
-    let (first, distance) = (from.start.min(to), from.start.abs_diff(to));
-    let span = buffer.get_mut(first..from.end.wrapping_add(to.saturating_sub(from.start)));
-    // In this form the compiler sees that neither copy can panic.
-    if let Some(span) = span.filter(|_| distance > 0)
-        && let Some(len) = span.len().checked_sub(distance)
-    {
-        if to == first {
-            span.copy_within(distance.., 0)
-        } else {
-            span.copy_within(..len, distance)
-        }
+    // `copy_within` would link a panic.
+    let (len, mut done) = (from.len(), 0);
+    if from.start == to || from.start.max(to).saturating_add(len) > buffer.len() {
+        return;
     }
+    while done < len {
+        let step = if len - done >= 16 { 16 } else { 1 };
+        let at = if to < from.start { done } else { len - done - step };
+        let (source, target) = (from.start + at, to + at);
+        _ = if step == 1 {
+            move_chunk::<1>(buffer, source, target)
+        } else {
+            move_chunk::<16>(buffer, source, target)
+        };
+        done += step;
+    }
+}
+
+#[inline(always)]
+fn move_chunk<const N: usize>(buffer: &mut [u8], from: usize, to: usize) -> Option<()> {
+    let chunk: [u8; N] = *buffer.get(from..)?.first_chunk()?;
+    *buffer.get_mut(to..)?.first_chunk_mut()? = chunk;
+    Some(())
 }
 
 impl Deref for PacketBuf<'_> {
@@ -94,6 +105,19 @@ impl DerefMut for PacketBuf<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_move_in_either_direction_matches_copy_within() {
+        let start: [u8; 48] = core::array::from_fn(|at| at as u8);
+        for (from, to) in (0..=48).flat_map(|from| (0..=48).map(move |to| (from, to))) {
+            for len in 0..=48 - from.max(to) {
+                let (mut moved, mut expected) = (start, start);
+                move_bytes(&mut moved, from..from + len, to);
+                expected.copy_within(from..from + len, to);
+                assert_eq!(moved, expected);
+            }
+        }
+    }
 
     #[test]
     fn a_gap_takes_room_from_both_ends() {
