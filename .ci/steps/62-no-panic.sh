@@ -1,0 +1,2 @@
+(cd no-panic && cargo fmt --check)
+no-panic/prove
