@@ -12,7 +12,7 @@ const STACKS: &[(&str, u32)] = &[
     ("tsch-border-router", 7168),
     ("tsch-router", 5632),
     ("udp-router", 5632),
-    ("zigbee-light", 16384),
+    ("zigbee-light", 12288),
 ];
 
 fn main() -> io::Result<()> {

@@ -12,11 +12,6 @@ use motenet_zigbee_app::{Config, Device, Light, Memory, Role};
 type Lamp = Device<'static, Light>;
 
 #[inline(never)]
-fn empty(place: &'static mut MaybeUninit<Memory>) -> &'static mut Memory {
-    place.write(Memory::new())
-}
-
-#[inline(never)]
 fn build(
     board: &mut Board,
     memory: &'static mut Memory,
@@ -33,13 +28,14 @@ fn build(
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    static mut MEMORY: MaybeUninit<Memory> = MaybeUninit::uninit();
+    // Its first value takes flash. Built at run time, it would pass through the stack twice.
+    static mut MEMORY: Memory = Memory::new();
     static mut LAMP: (MaybeUninit<HardwareAes>, MaybeUninit<Lamp>) =
         (MaybeUninit::uninit(), MaybeUninit::uninit());
     static mut RECORD: [u8; 512] = [0; _];
     let mut board = board::start();
     // SAFETY: this is the only call.
-    let (lamp, mut store) = (build(&mut board, empty(MEMORY), LAMP), unsafe { board::store() });
+    let (lamp, mut store) = (build(&mut board, MEMORY, LAMP), unsafe { board::store() });
     store.restore(lamp).unwrap_or_else(|_| board::halt());
     let mut runner = Runner::new(board.driver);
     loop {
