@@ -14,6 +14,7 @@ use motenet_sim::{Link, Observer, Scenario, SimNode, Transmission};
 use crate::support::*;
 
 const NODES: usize = 12;
+const SHORT: usize = 20;
 const MARK: &[u8; 4] = b"soak";
 
 /// A packet that was taken and has not arrived. A long one is seen only in its last fragment.
@@ -36,8 +37,9 @@ struct Ledger {
 
 fn number_in(bytes: &[u8]) -> Option<u32> {
     let (rest, number) = bytes.split_last_chunk()?;
-    // An error that quotes the packet is not the packet: ICMPv6 follows its RPL option.
-    let is_quoted = rest.windows(3).any(|it| it == [58, 6, 0x63]);
+    // An error that quotes a short packet is not that packet. Only there is the UDP header whole.
+    let ports = bytes.len().checked_sub(8 + SHORT).map(|at| &bytes[at..at + 4]);
+    let is_quoted = ports == Some([PORT.to_be_bytes(); 2].as_flattened());
     (rest.ends_with(MARK) && !is_quoted).then_some(u32::from_be_bytes(*number))
 }
 
@@ -148,7 +150,7 @@ fn soak(settings: &str, len: usize, burst: u32) -> (Ledger, u32) {
 #[test]
 fn every_lost_short_packet_was_counted_where_it_was_last_seen() {
     for settings in ["routing=non-storing", "routing=storing back-pressure=fuse"] {
-        let (ledger, taken) = soak(settings, 20, 150);
+        let (ledger, taken) = soak(settings, SHORT, 150);
         assert!(
             ledger.missing.len() < taken as usize * 3 / 4
                 && (!ledger.missing.is_empty() || settings.contains("fuse"))
