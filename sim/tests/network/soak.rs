@@ -17,7 +17,7 @@ const NODES: usize = 12;
 const SHORT: usize = 20;
 const MARK: &[u8; 4] = b"soak";
 
-/// A packet that was taken and has not arrived. A long one is seen only in its last fragment.
+/// A packet that was taken and has not arrived. Only a short one is followed.
 struct Trace {
     /// The last node to acknowledge it, or else its source, and since when.
     holder: (Instant, usize),
@@ -37,10 +37,13 @@ struct Ledger {
 
 fn number_in(bytes: &[u8]) -> Option<u32> {
     let (rest, number) = bytes.split_last_chunk()?;
-    // An error that quotes a short packet is not that packet. Only there is the UDP header whole.
-    let ports = bytes.len().checked_sub(8 + SHORT).map(|at| &bytes[at..at + 4]);
-    let is_quoted = ports == Some([PORT.to_be_bytes(); 2].as_flattened());
-    (rest.ends_with(MARK) && !is_quoted).then_some(u32::from_be_bytes(*number))
+    rest.ends_with(MARK).then_some(u32::from_be_bytes(*number))
+}
+
+/// Whether a frame has a short packet's compressed UDP header, as an error that quotes it has not.
+fn carries_short_packet(frame: &[u8]) -> bool {
+    let ports = frame.len().checked_sub(6 + SHORT).map(|at| &frame[at..at + 4]);
+    ports == Some([PORT.to_be_bytes(); 2].as_flattened())
 }
 
 impl Ledger {
@@ -86,6 +89,7 @@ impl Observer<SimNode<'_>> for Ledger {
         } else if let Some((_, frame)) =
             self.incoming[sent.node].iter().find(|it| it.0 == sent.time && sent.frame.len() == 3)
             && let Some(trace) = number_in(frame).and_then(|number| self.missing.get_mut(&number))
+            && carries_short_packet(frame)
             && !trace.carriers.contains(frame)
         {
             trace.carriers.push(frame.clone());
