@@ -16,8 +16,13 @@ have_shared() {
   return 1
 }
 
+# Builds target/debug/motenet with the features that the tests use, so that nothing is built twice.
+build_motenet() {
+  cargo test -q --workspace --no-run
+}
+
 # Compares `motenet decode` with tshark, field by field: compare_wireshark LAYERS [ARGS...]
 compare_wireshark() {
-  cargo build -q
+  build_motenet
   ../shared/tools/compare-wireshark --motenet "$target/debug/motenet" --layers "$@"
 }

@@ -1,3 +1,3 @@
 # The gateway holds 1,000 clients, and each gets its messages back.
-cargo build -q
+build_motenet
 benches/mqtt-sn-clients --motenet "$target/debug/motenet"

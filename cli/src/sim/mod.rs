@@ -55,6 +55,10 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let mut plan = args.scenario.as_deref().map_or_else(|| Ok(Plan::default()), file::read)?;
+    if args.tun.is_some() && !plan.places.contains_key("scheduler") {
+        // Someone waits for each answer, and Orchestra gives it three times as fast as MSF.
+        plan.base.set("scheduler", "orchestra")?;
+    }
     plan.apply_flags(args).map_err(usage_error)?;
     let points = plan.points().map_err(|error| plan.blame(&error))?;
     if let Some(name) = &args.tun {

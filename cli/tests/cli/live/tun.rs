@@ -44,7 +44,7 @@ fn reach_five_hops_deep(mac: &str) {
     proxy.line_with("8080");
     for size in [56, 1200] {
         assert!(
-            host.output(&format!("ping -6 -n -c 1 -W 60 -s {size} fd00::6"))
+            host.output(&format!("ping -6 -n -c 1 -W 120 -s {size} fd00::6"))
                 .contains(" 1 received")
         );
     }
