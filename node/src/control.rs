@@ -4,6 +4,7 @@ use core::net::Ipv6Addr;
 
 use motenet_base::{Instant, Packet, Writer};
 use motenet_ieee802154::mac::Advice;
+use motenet_rpl::wire::ICMPV6_TYPE as RPL;
 use motenet_rpl::{Event, Prefix, Rank};
 use motenet_sixlowpan::interface::Hop;
 use motenet_sixlowpan::ip::{Icmpv6, Ipv6Header, Protocol};
@@ -15,8 +16,6 @@ use crate::link::to_mac;
 use crate::machine::Stack;
 use crate::routing::Origin;
 
-/// RPL's ICMPv6 type.
-pub(crate) const RPL: u8 = 155;
 /// A router advertisement with sixteen long contexts is the longest message.
 const MAX_BODY: usize = if DISCOVERY { 480 } else { motenet_rpl::MAX_MESSAGE };
 

@@ -1,12 +1,12 @@
 //! Hands a packet that has arrived to whatever takes its protocol.
 
 use motenet_base::{Instant, Packet};
+use motenet_rpl::wire::ICMPV6_TYPE as RPL;
 use motenet_sixlowpan::Interface;
 use motenet_sixlowpan::ip::{Icmpv6, Ipv6Header, Ipv6Packet, Problem, Protocol, UdpHeader, edit};
 use motenet_sixlowpan::nd::Input;
 use motenet_sixlowpan::wire::nd::Message;
 
-use crate::control::RPL;
 use crate::discovery::Machine;
 use crate::dispatch::{Fate, check_options};
 use crate::inbox::Taker;

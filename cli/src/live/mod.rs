@@ -14,6 +14,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 pub(crate) use self::mote::Mote;
 pub(crate) use self::tun::Tun;
+use crate::coap::host::Clock;
 
 /// How long a signal may go unnoticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
@@ -33,7 +34,7 @@ pub(crate) struct Inputs {
     sender: SyncSender<Input>,
     receiver: Receiver<Input>,
     stopped: Arc<AtomicBool>,
-    started: std::time::Instant,
+    clock: Clock,
 }
 
 impl Inputs {
@@ -43,7 +44,7 @@ impl Inputs {
         for signal in [SIGINT, SIGTERM] {
             signal_hook::flag::register(signal, Arc::clone(&stopped))?;
         }
-        Ok(Self { sender, receiver, stopped, started: std::time::Instant::now() })
+        Ok(Self { sender, receiver, stopped, clock: Clock::start() })
     }
 
     /// Calls `read` for ever on a thread of its own. Its first error ends the command.
@@ -61,7 +62,7 @@ impl Inputs {
     }
 
     pub(crate) fn now(&self) -> Instant {
-        Instant::ZERO + self.started.elapsed().into()
+        self.clock.now()
     }
 
     pub(crate) fn is_stopped(&self) -> bool {

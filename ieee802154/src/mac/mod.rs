@@ -74,6 +74,9 @@ pub use self::service::{
 use crate::radio::{Operation, Outcome};
 use crate::{Asn, ExtendedAddress};
 
+/// Two clocks of 40 ppm part by one in this many.
+const DRIFT: u32 = 12_500;
+
 /// A MAC as the layer above sees it.
 pub trait Mac: Persistent {
     /// This device's extended address.

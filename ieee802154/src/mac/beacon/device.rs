@@ -6,14 +6,12 @@ use super::superframe::Timing;
 use super::{Beaconed, Role};
 use crate::Address;
 use crate::mac::csma::UNREPORTED;
-use crate::mac::{Error, Event, Mac, Request, Status};
+use crate::mac::{DRIFT, Error, Event, Mac, Request, Status};
 use crate::wire::{Beacon, Body, Command, Frame, FrameType, GtsDirection, GtsRequest, Header};
 
 const MAX_LOST_BEACONS: u8 = 4;
 /// How many beacons a request for slots has to show in.
 const PERSISTENCE: u8 = 4;
-/// Two clocks of 40 ppm part by one in this many.
-const DRIFT: u32 = 12_500;
 
 /// The coordinator that a device follows.
 #[derive(Clone, Copy, Debug)]

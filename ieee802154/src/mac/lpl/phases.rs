@@ -3,6 +3,7 @@
 use motenet_base::{Duration, Instant};
 
 use crate::Address;
+use crate::mac::DRIFT;
 
 /// Storage for one neighbour's phase.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,8 +43,6 @@ impl<'a> Phases<'a> {
         interval: Duration,
         lead: Duration,
     ) -> Instant {
-        /// Two clocks of 40 ppm part by one in this many.
-        const DRIFT: u32 = 12_500;
         let Some((awake, _)) =
             self.0.iter().filter_map(|slot| slot.0).find(|held| held.1 == neighbour)
         else {
