@@ -18,6 +18,8 @@
 
 mod aes;
 mod diagnostics;
+#[doc(hidden)]
+pub mod internal;
 mod list;
 mod packet;
 mod pool;

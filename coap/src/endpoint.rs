@@ -2,10 +2,11 @@
 
 use core::net::SocketAddr;
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, InvalidSetting, Random};
 
 use crate::client::{Client, Pending, Response};
-use crate::messenger::{HEAD_ROOM, Keep, Messages, Messenger, count};
+use crate::messenger::{HEAD_ROOM, Keep, Messages, Messenger};
 use crate::protection::{Binding, Protection};
 use crate::role::{Fate, Incoming, Role};
 use crate::secret::Secret;

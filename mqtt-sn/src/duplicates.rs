@@ -3,6 +3,7 @@
 //! MQTT forgets an id at its PUBREL, which is enough over TCP. A copy of a datagram can be
 //! overtaken by that PUBREL, so released messages are remembered for a while longer.
 
+use motenet_base::internal::{fnv1a, fnv1a_after};
 use motenet_base::{BufferFull, Duration, Instant, Reader, Writer};
 
 use crate::wire::MessageId;
@@ -31,8 +32,7 @@ pub(crate) struct Duplicates {
 
 /// FNV-1a, folded.
 pub(crate) fn digest(topic: &[u8], payload: &[u8]) -> u16 {
-    let step = |hash: u32, byte: &u8| (hash ^ u32::from(*byte)).wrapping_mul(0x0100_0193);
-    let hash = topic.iter().chain(payload).fold(0x811c_9dc5, step);
+    let hash = fnv1a_after(fnv1a(topic), payload);
     ((hash ^ hash >> 16) as u16).max(1)
 }
 

@@ -43,8 +43,3 @@ fn next_id(last: &mut u16) -> u16 {
     *last = if *last >= MAX_ID { 1 } else { *last + 1 };
     *last
 }
-
-/// Adds one to a counter, which stops at its highest value.
-fn count(counter: &mut u32) {
-    *counter = counter.saturating_add(1);
-}

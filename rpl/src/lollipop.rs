@@ -2,7 +2,7 @@
 
 use core::cmp::Ordering;
 
-const WINDOW: u8 = 16;
+use motenet_base::internal::compare_lollipops;
 
 /// A counter that runs once from 128 to 255, and then round and round from 0 to 127.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,22 +22,7 @@ impl Lollipop {
     /// Which is newer, or nothing if they are too far apart to tell. This is not transitive, so
     /// it is no `PartialOrd`.
     pub fn compare(self, other: Self) -> Option<Ordering> {
-        let (ahead, behind) = (self.0.wrapping_sub(other.0), other.0.wrapping_sub(self.0));
-        match (self.0 >= 128, other.0 >= 128) {
-            _ if ahead == 0 => Some(Ordering::Equal),
-            (true, false) if behind <= WINDOW => Some(Ordering::Less),
-            (true, false) => Some(Ordering::Greater),
-            (false, true) if ahead <= WINDOW => Some(Ordering::Greater),
-            (false, true) => Some(Ordering::Less),
-            (straight, _) => {
-                let mask = if straight { 0xff } else { 0x7f };
-                if ahead & mask <= WINDOW {
-                    Some(Ordering::Greater)
-                } else {
-                    (behind & mask <= WINDOW).then_some(Ordering::Less)
-                }
-            }
-        }
+        compare_lollipops(self.0, other.0)
     }
 
     /// Whether this is known to be newer than `other`.

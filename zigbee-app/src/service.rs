@@ -107,8 +107,3 @@ pub struct Stats {
     /// Events and answers for which there was no room.
     pub overflow: u32,
 }
-
-pub(crate) fn count<T>(counter: &mut u32) -> Option<T> {
-    *counter = counter.wrapping_add(1);
-    None
-}

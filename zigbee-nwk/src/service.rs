@@ -139,11 +139,6 @@ pub struct Stats {
     pub expired: u32,
 }
 
-pub(crate) fn count<T>(counter: &mut u32) -> Option<T> {
-    *counter = counter.wrapping_add(1);
-    None
-}
-
 /// Why a request is not taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

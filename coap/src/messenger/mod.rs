@@ -5,6 +5,7 @@ mod exchange;
 
 use core::net::SocketAddr;
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Random};
 
 pub use self::exchange::Exchange;
@@ -50,11 +51,6 @@ pub struct Counters {
     pub unauthentic: u32,
     /// Messages that were never sent, for want of room or of an OSCORE sequence number.
     pub dropped: u32,
-}
-
-#[inline(never)]
-pub(crate) fn count(counter: &mut u32) {
-    *counter = counter.wrapping_add(1);
 }
 
 /// A reply that has no exchange, and so is sent once and not kept.

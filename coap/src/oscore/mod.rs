@@ -38,6 +38,7 @@ mod vectors;
 use core::fmt;
 use core::net::SocketAddr;
 
+use motenet_base::internal::count;
 use motenet_base::record::{self, Persistent, Record};
 use motenet_base::{Aes, Duration, Instant, InvalidSetting};
 
@@ -49,7 +50,7 @@ use self::sequence::Sequence;
 use crate::Endpoint;
 use crate::client::Response;
 use crate::endpoint::admit;
-use crate::messenger::{Keep, count};
+use crate::messenger::Keep;
 use crate::protection::Binding;
 use crate::role::{Incoming, Role};
 use crate::wire::{Code, Error, Header, Message, MessageWriter, OptionNumber};

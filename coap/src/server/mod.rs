@@ -14,6 +14,7 @@ mod uploads;
 
 use core::net::SocketAddr;
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Random};
 
 use self::answer::{Answer, Question};
@@ -23,7 +24,7 @@ pub use self::request::Request;
 pub use self::resources::{Method, Resource, Resources};
 pub use self::response::Response;
 pub use self::uploads::Upload;
-use crate::messenger::{Keep, Messages, count};
+use crate::messenger::{Keep, Messages};
 use crate::role::{Fate, Incoming, Role, Unwanted};
 use crate::wire::{Code, Kind, OptionNumber};
 use crate::{Endpoint, Slot, Table, client};

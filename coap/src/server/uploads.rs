@@ -2,10 +2,11 @@
 //! 2.5, RFC 9175 section 3).
 
 use motenet_base::Instant;
+use motenet_base::internal::count;
 
 use super::Request;
 use crate::Slot;
-use crate::messenger::{Messages, count};
+use crate::messenger::Messages;
 use crate::secret::Purpose;
 use crate::wire::{Code, OptionNumber};
 

@@ -1,5 +1,6 @@
 //! What was last heard from each neighbour, and how its link has done.
 
+use motenet_base::internal::fnv1a;
 use motenet_base::{Duration, Instant};
 
 use crate::Address;
@@ -81,11 +82,8 @@ impl<'a> Neighbours<'a> {
     ) -> bool {
         let memory = self.memory;
         let Some(slot) = self.touch(now, src) else { return true };
-        // FNV-1a. Frames with different numbers never share a digest.
-        let hash = content.iter().fold(0x811c_9dc5_u32, |hash, &byte| {
-            (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
-        });
-        let digest = (hash & !0xff).max(0x100) | u32::from(sequence);
+        // Frames with different numbers never share a digest.
+        let digest = (fnv1a(content) & !0xff).max(0x100) | u32::from(sequence);
         let [unicast, broadcast] = &mut slot.last;
         if !is_broadcast
             && slot.active.wrapping_sub(core::mem::replace(&mut slot.unicast_at, slot.active))

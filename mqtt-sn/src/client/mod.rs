@@ -13,6 +13,7 @@ mod topics;
 mod types;
 
 use heapless::Deque;
+use motenet_base::internal::count;
 use motenet_base::{Instant, InvalidSetting, Random, SeededRandom, earliest};
 
 use self::connection::{Goal, State};
@@ -24,7 +25,7 @@ pub use self::types::{Config, Counters, Error, Event, Publication, TopicName};
 use crate::duplicates::Duplicates;
 use crate::store::Store;
 use crate::wire::Message;
-use crate::{Address, Destination, Transmit, count, name};
+use crate::{Address, Destination, Transmit, name};
 
 const EVENTS: usize = 8;
 

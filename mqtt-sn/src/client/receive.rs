@@ -1,11 +1,12 @@
 //! What arrives, and the gateway's own publishing (section 6.10).
 
 use motenet_base::Instant;
+use motenet_base::internal::count;
 
 use super::connection::State;
 use super::{Client, Publication, TopicName};
 use crate::wire::{Error, Message, Publish, Qos, ReturnCode, Topic, TopicAck};
-use crate::{Address, count, duplicates, name};
+use crate::{Address, duplicates, name};
 
 impl<A: Address> Client<'_, A> {
     /// Takes a datagram, and gives the application's message if it holds one.

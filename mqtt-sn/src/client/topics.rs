@@ -1,8 +1,8 @@
 //! The names that topic ids stand for, and the will.
 
 use motenet_base::BufferFull;
+use motenet_base::internal::count;
 
-use crate::count;
 use crate::store::{self, Entry, Header, Kind, Store};
 use crate::wire::{Topic, TopicId, WillTopic};
 

@@ -180,7 +180,7 @@ impl fmt::Display for Error {
 
 impl core::error::Error for Error {}
 
-/// What has gone wrong so far. Each counter stops at its highest value.
+/// What has gone wrong so far. Each tally wraps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]

@@ -65,7 +65,7 @@ impl Config {
     }
 }
 
-/// What has happened so far. Each counter stops at its highest value.
+/// What has happened so far. Each tally wraps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]

@@ -1,12 +1,13 @@
 //! The broker's messages on their way to a client, one at a time and in order (section 6.10).
 
 use motenet_base::Instant;
+use motenet_base::internal::count;
 
 use super::topics::{Route, Topics};
 use super::{Counters, Packet, Request, Shared};
 use crate::store::{self, Entry, Header, Kind, Store};
 use crate::wire::{Message, MessageId, Publish, Qos, ReturnCode, Topic};
-use crate::{count, name, next_id};
+use crate::{name, next_id};
 
 // An entry's stage. Its id is the broker's, or 0 if the broker waits for no acknowledgement.
 const WAITING: u8 = 0;

@@ -18,6 +18,7 @@ mod topics;
 mod uplink;
 
 use heapless::Deque;
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, InvalidSetting, Random, SeededRandom, earliest};
 
 pub use self::broker::{Link, Packet, Reply, Request};
@@ -26,7 +27,7 @@ use self::peer::Peer;
 use self::ready::{Place, Ready};
 use self::session::{Session, State};
 use crate::wire::{Connect, Error, Message, Publish, Qos, ReturnCode, TopicId};
-use crate::{Destination, Transmit, count, name};
+use crate::{Destination, Transmit, name};
 
 /// The slot of the gateway's own link, which carries QoS -1 (section 7.1).
 const OWN: u16 = 0;

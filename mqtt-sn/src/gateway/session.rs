@@ -1,6 +1,7 @@
 //! The life of one client's session (sections 6.2 to 6.4 and 6.11 to 6.14).
 
 use heapless::{Deque, Vec};
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Random};
 
 use super::Shared;
@@ -9,9 +10,9 @@ use super::link::{LinkState, Status};
 use super::topics::Topics;
 use super::uplink::Uplink;
 use crate::duplicates::Duplicates;
+use crate::name;
 use crate::store::Store;
 use crate::wire::{Connect, Message, ReturnCode, TopicAck, TopicId};
-use crate::{count, name};
 
 /// For this long after a CONNACK, a like CONNECT from the same address is the network's copy.
 const COPY_WINDOW: Duration = Duration::from_secs(1);

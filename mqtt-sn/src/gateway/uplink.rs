@@ -1,13 +1,14 @@
 //! A client's requests on their way to the broker, one at a time and in order.
 
 use motenet_base::Instant;
+use motenet_base::internal::count;
 
 use super::link::Step;
 use super::session::Session;
 use super::{Counters, Packet, Reply, Request, Shared};
 use crate::store::{self, Entry, Header, Kind, Store};
 use crate::wire::{Filter, Message, MessageId, Publish, Qos, ReturnCode, Topic, TopicAck, TopicId};
-use crate::{count, duplicates, name, next_id};
+use crate::{duplicates, name, next_id};
 
 /// A request under which this many connections have broken is what the broker hangs up on.
 const MAX_BREAKS: u8 = 4;

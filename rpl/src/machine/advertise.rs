@@ -3,9 +3,9 @@
 
 use core::net::Ipv6Addr;
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Writer};
 
-use super::events::count;
 use super::neighbours::Id;
 use super::routes::{Marks, RouteSlot};
 use super::timers::{Timer, halved};

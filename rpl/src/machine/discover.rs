@@ -3,9 +3,10 @@
 use core::cmp::Ordering;
 
 use motenet_base::Instant;
+use motenet_base::internal::count;
 
 use super::dodag::{Dodag, Offer};
-use super::events::{News, count};
+use super::events::News;
 use super::neighbours::Id;
 use super::parent::Position;
 use super::timers::Timer;

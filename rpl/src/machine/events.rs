@@ -75,10 +75,6 @@ pub struct Counters {
     pub routes_full: u32,
 }
 
-pub(super) fn count(counter: &mut u32) {
-    *counter = counter.wrapping_add(1);
-}
-
 impl Rpl<'_> {
     /// The next change.
     pub fn poll_event(&mut self) -> Option<Event> {
@@ -131,15 +127,5 @@ impl Rpl<'_> {
                 News::LEFT
             });
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_count_wraps() {
-        let mut counter = u32::MAX;
-        super::count(&mut counter);
-        assert_eq!(counter, 0);
     }
 }

@@ -3,9 +3,9 @@
 use core::net::Ipv6Addr;
 
 use motenet_base::Instant;
+use motenet_base::internal::count;
 
 use super::Rpl;
-use super::events::count;
 use super::neighbours::Id;
 use super::routes::{Marks, RouteSlot};
 use super::timers::Deadline;

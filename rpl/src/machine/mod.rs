@@ -17,6 +17,7 @@ mod transmit;
 use core::fmt;
 use core::net::Ipv6Addr;
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, InvalidSetting, Random, SeededRandom};
 
 use self::advertise::Exchange;
@@ -204,7 +205,7 @@ impl<'a> Rpl<'a> {
             Ok(())
         });
         if outcome.is_err() {
-            events::count(&mut self.counters.refused_messages);
+            count(&mut self.counters.refused_messages);
         }
         outcome
     }

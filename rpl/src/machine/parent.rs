@@ -2,10 +2,11 @@
 
 use core::net::Ipv6Addr;
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant};
 
 use super::advertise::Exchange;
-use super::events::{News, count};
+use super::events::News;
 use super::neighbours::{Id, NeighbourSlot};
 use super::routes::Marks;
 use super::timers::{Deadline, Timer, Timers, halved};

@@ -1,8 +1,9 @@
 //! What only a root does: start a DODAG, and repair it globally.
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, Random};
 
-use super::events::{News, count};
+use super::events::News;
 use super::timers::Timer;
 use super::{Dodag, Rpl};
 use crate::wire::{Dio, PrefixInfo};

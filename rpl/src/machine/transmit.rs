@@ -2,9 +2,9 @@
 
 use core::net::Ipv6Addr;
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, Writer};
 
-use super::events::count;
 use super::neighbours::Id;
 use super::{METRICS, ROOT, Rpl, STORING};
 use crate::wire::{

@@ -12,6 +12,7 @@ mod relay;
 mod resend;
 mod transmit;
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, InvalidSetting, Packet, Pool, Random, SeededRandom, earliest};
 
 pub use self::config::{BackPressure, Config, Fragments, Tables};
@@ -88,10 +89,6 @@ pub struct Stats {
     pub incomplete: u32,
     /// Their source gave up on recovering the lost fragments.
     pub unrecovered: u32,
-}
-
-fn count(counter: &mut u32) {
-    *counter = counter.wrapping_add(1);
 }
 
 /// The most urgent first.

@@ -1,11 +1,11 @@
 //! From a frame's payload to a whole packet.
 
+use motenet_base::internal::fnv1a;
 use motenet_base::{Instant, Packet, Pool};
 
 use super::relay::SCRATCH;
 use super::{FORWARDING, Hop, Interface, LinkLayer};
 use crate::ip::Ipv6Packet;
-use crate::reassembler::fnv1a;
 use crate::wire::{Fragment, FragmentAck, Payload, RecoverableFragment};
 use crate::{Codec, Error, Link, LinkAddress, ip};
 

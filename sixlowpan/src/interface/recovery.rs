@@ -1,8 +1,9 @@
 //! The destination's side of fragment recovery (RFC 8931, 6).
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Packet, Pool};
 
-use super::{Stats, count};
+use super::Stats;
 use crate::fairness::{Contest, Holding};
 use crate::ip::edit::patch;
 use crate::wire::{FragmentAck, RecoverableFragment};

@@ -1,5 +1,6 @@
 //! Passing fragments on as they come, by swapping their tags (RFC 8930; RFC 8931, 6.1 and 6.2).
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, Pool};
 
 use super::queue::{Entry, Progress};
@@ -303,7 +304,7 @@ impl Interface<'_> {
             Ok(2 + len)
         };
         let Ok(packet) = self.write_packet(now, pool, hop.from, len, &mut write) else {
-            return super::count(&mut self.stats.queue_full);
+            return count(&mut self.stats.queue_full);
         };
         let tag = payload.fragment.map(|it| it.tag).or(payload.recoverable.map(|it| it.tag.into()));
         let is_same = |entry: &&Entry| {
@@ -321,7 +322,7 @@ impl Interface<'_> {
             let (from, to) = pool.get_pair(&packet, earlier);
             _ = patch(to, end, from);
         } else {
-            super::count(&mut self.stats.queue_full);
+            count(&mut self.stats.queue_full);
         }
         pool.free(packet);
     }

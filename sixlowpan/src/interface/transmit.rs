@@ -1,10 +1,11 @@
 //! Choosing the next frame, cutting it, and acting on how it ended.
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Pool, Random, Writer};
 
 use super::queue::{Entry, Progress, first_payload};
 use super::resend::{Resender, Verdict};
-use super::{Class, FORWARDING, Interface, LinkLayer, Transmit, count};
+use super::{Class, FORWARDING, Interface, LinkLayer, Transmit};
 use crate::wire::FragmentAck;
 use crate::{Codec, Error, Link, LinkAddress};
 

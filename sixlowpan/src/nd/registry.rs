@@ -3,6 +3,7 @@
 use core::net::Ipv6Addr;
 
 use motenet_base::Instant;
+use motenet_base::internal::compare_lollipops;
 
 use crate::LinkAddress;
 use crate::wire::nd::{Registration, Status};
@@ -103,14 +104,8 @@ impl<'a> Registry<'a> {
 }
 
 /// Whether lollipop counter `a` is known to come before `b` (RFC 8505, 5.2.1).
-const fn is_older(a: u8, b: u8) -> bool {
-    const WINDOW: u8 = 16;
-    match (a >= 128, b >= 128) {
-        (true, false) => b.wrapping_sub(a) <= WINDOW,
-        (false, true) => a.wrapping_sub(b) > WINDOW,
-        (true, true) => a < b && b - a <= WINDOW,
-        (false, false) => a != b && b.wrapping_sub(a) & 127 <= WINDOW,
-    }
+fn is_older(a: u8, b: u8) -> bool {
+    compare_lollipops(a, b).is_some_and(|order| order.is_lt())
 }
 
 #[cfg(test)]

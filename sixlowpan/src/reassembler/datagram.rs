@@ -2,6 +2,7 @@
 
 use core::ops::Range;
 
+use motenet_base::internal::fnv1a;
 use motenet_base::{Instant, Packet};
 
 use super::Coverage;
@@ -98,8 +99,4 @@ impl Datagram {
         self.coverage.add(units);
         if overlaps { Added::Overlap } else { Added::New }
     }
-}
-
-pub(crate) fn fnv1a(bytes: &[u8]) -> u32 {
-    bytes.iter().fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }

@@ -6,7 +6,6 @@ mod datagram;
 use motenet_base::{Duration, Instant, InvalidSetting, Packet, Pool};
 
 pub(crate) use self::coverage::Coverage;
-pub(crate) use self::datagram::fnv1a;
 use self::datagram::{Added, Datagram};
 use crate::fairness::{Contest, Holding};
 use crate::ip::{self, Ipv6Header};

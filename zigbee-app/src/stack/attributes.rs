@@ -1,10 +1,10 @@
 //! Serving a cluster: its commands, and reading, writing and listing its attributes.
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, Writer};
 
 use super::{MAX_PAYLOAD, Stack};
 use crate::clusters::{Attribute, Cluster};
-use crate::service::count;
 use crate::wire::field::Field;
 use crate::wire::zcl::{
     AttributeId, AttributeInfo, AttributeValue, DataType, Global, Header, ReadResult, Rest, Status,
@@ -99,7 +99,7 @@ impl Stack<'_> {
             }
         }
         if self.send_zcl(now, &message.reply(), response, out.written()).is_err() {
-            count::<()>(&mut self.stats.overflow);
+            count(&mut self.stats.overflow);
         }
         !header.to_client
     }

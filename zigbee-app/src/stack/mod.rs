@@ -10,6 +10,7 @@ mod storage;
 mod trust_centre;
 mod zdo;
 
+use motenet_base::internal::count;
 use motenet_base::{Aes, Instant, InvalidSetting, Random, SeededRandom, earliest};
 use motenet_ieee802154::mac::Pan;
 use motenet_ieee802154::radio::Operation;
@@ -17,7 +18,6 @@ use motenet_ieee802154::{ExtendedAddress, ShortAddress};
 use motenet_zigbee_nwk::{self as nwk, JoinKind, Nwk, Role};
 
 use self::link_key::LinkKey;
-use crate::service::count;
 use crate::tables::remove;
 use crate::wire::aps::DeviceStatus;
 use crate::{Application, Config, Event, Stats, Tables};
@@ -149,7 +149,7 @@ impl<'a> Stack<'a> {
     fn tell(&mut self, event: Event) {
         match self.events.iter_mut().find(|slot| slot.is_none()) {
             Some(slot) => *slot = Some(event),
-            None => _ = count::<()>(&mut self.stats.overflow),
+            None => count(&mut self.stats.overflow),
         }
     }
 

@@ -1,5 +1,6 @@
 //! A received frame's checks, its acknowledgement, and its way to an endpoint.
 
+use motenet_base::internal::{discard, fnv1a};
 use motenet_base::{Instant, Key};
 use motenet_ieee802154::radio::Outcome;
 use motenet_ieee802154::{ExtendedAddress, ShortAddress};
@@ -7,7 +8,6 @@ use motenet_zigbee_nwk::wire::{Auxiliary, KeyId, broadcast};
 use motenet_zigbee_nwk::{self as nwk, Indication, MAX_FRAME_LEN};
 
 use super::{Stack, TRUST_CENTRE};
-use crate::service::count;
 use crate::tables::{Outgoing, Seen};
 use crate::wire::ProfileId;
 use crate::wire::aps::{Addressing, Command, FrameType, Header, Recipient};
@@ -19,11 +19,6 @@ pub(super) struct Proof {
     pub(super) device: ExtendedAddress,
     pub(super) key: Key,
     pub(super) id: KeyId,
-}
-
-/// FNV-1a.
-pub(super) fn digest(bytes: &[u8]) -> u32 {
-    bytes.iter().fold(0x811c_9dc5, |sum, &byte| (sum ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }
 
 impl Stack<'_> {
@@ -51,7 +46,7 @@ impl Stack<'_> {
         let Some((mut header, mut payload)) =
             Header::parse(frame).ok().filter(|it| it.0.fragment.is_none())
         else {
-            return count(&mut self.stats.malformed);
+            return discard(&mut self.stats.malformed);
         };
         let (src, mut proof) = (network.src, None);
         if let Some(device) = network.src_extended.filter(|_| network.secured) {
@@ -59,7 +54,7 @@ impl Stack<'_> {
         }
         if header.secured {
             let opened = self.open(src, frame, frame.len() - payload.len(), &mut plain);
-            let (found, range) = opened.or_else(|| count(&mut self.stats.unauthentic))?;
+            let (found, range) = opened.or_else(|| discard(&mut self.stats.unauthentic))?;
             (proof, payload) = (Some(found), plain.get(range)?);
         }
         if !network.secured {
@@ -89,7 +84,7 @@ impl Stack<'_> {
             }
             FrameType::Command => {
                 let command =
-                    Command::parse(payload).ok().or_else(|| count(&mut self.stats.malformed))?;
+                    Command::parse(payload).ok().or_else(|| discard(&mut self.stats.malformed))?;
                 if self.is_trust_centre() {
                     self.heard_as_trust_centre(now, src, command, proof);
                 } else if src == TRUST_CENTRE {
@@ -97,12 +92,12 @@ impl Stack<'_> {
                 }
             }
             FrameType::Data
-                if header.broadcast || self.is_new(now, (src, header.counter, digest(payload))) =>
+                if header.broadcast || self.is_new(now, (src, header.counter, fnv1a(payload))) =>
             {
                 self.heard_announcement(now, header.addressing?, payload, indication.hop);
                 self.deliver(now, src, &header, payload, application);
             }
-            _ => return count(&mut self.stats.duplicates),
+            _ => return discard(&mut self.stats.duplicates),
         }
         None
     }

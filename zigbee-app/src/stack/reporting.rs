@@ -1,9 +1,9 @@
 //! Reports of attributes, which go where their cluster is bound.
 
+use motenet_base::internal::fnv1a;
 use motenet_base::{Duration, Instant, Writer, earliest};
 
 use super::attributes::{append, find};
-use super::receive::digest;
 use super::{MAX_PAYLOAD, Stack, storage};
 use crate::clusters::Cluster;
 use crate::tables::{Report, remove};
@@ -21,7 +21,7 @@ fn bits(value: Value<'_>) -> u64 {
         Value::None => 0,
         Value::Unsigned(number) => number,
         Value::Signed(number) => number.cast_unsigned(),
-        Value::Bytes(bytes) => digest(bytes).into(),
+        Value::Bytes(bytes) => fnv1a(bytes).into(),
     }
 }
 

@@ -1,12 +1,12 @@
 //! Sending messages, with their bindings, address look-ups and retries, and sending commands.
 
+use motenet_base::internal::discard;
 use motenet_base::{Duration, Instant, Key, Random, Writer};
 use motenet_ieee802154::ShortAddress;
 use motenet_zigbee_nwk::wire::{Auxiliary, KeyId, broadcast};
 use motenet_zigbee_nwk::{self as nwk};
 
 use super::{MAX_PAYLOAD, Stack};
-use crate::service::count;
 use crate::tables::Outgoing;
 use crate::wire::aps::{Addressing, Command, FrameType, Header, Recipient};
 use crate::wire::zdp::{self, Binding, Target};
@@ -275,7 +275,7 @@ impl Stack<'_> {
     ) -> Option<()> {
         let mut buffer = [0; nwk::MAX_PAYLOAD];
         let frame = self.frame(header, protection, payload, &mut buffer)?;
-        self.nwk.send(now, request, frame).ok().or_else(|| count(&mut self.stats.overflow))
+        self.nwk.send(now, request, frame).ok().or_else(|| discard(&mut self.stats.overflow))
     }
 
     pub(super) fn frame<'o>(

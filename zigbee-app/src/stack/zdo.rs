@@ -1,12 +1,12 @@
 //! The device objects: announcement, discovery, binding and management.
 
+use motenet_base::internal::discard;
 use motenet_base::{Duration, Instant, List};
 use motenet_ieee802154::ShortAddress;
 use motenet_zigbee_nwk::Role;
 use motenet_zigbee_nwk::wire::broadcast;
 
 use super::{MAX_PAYLOAD, Stack, TRUST_CENTRE, storage};
-use crate::service::count;
 use crate::tables::{insert, remove};
 use crate::wire::aps::{Addressing, Recipient};
 use crate::wire::zdp::{
@@ -117,7 +117,7 @@ impl Stack<'_> {
         application: &mut dyn Application,
     ) -> Option<()> {
         let parsed = Zdp::parse(message.addressing.cluster, message.payload);
-        let (transaction, request) = parsed.ok().or_else(|| count(&mut self.stats.malformed))?;
+        let (transaction, request) = parsed.ok().or_else(|| discard(&mut self.stats.malformed))?;
         if request.id() >= 0x8000 {
             if let Zdp::NetworkAddressResponse { status: Status::SUCCESS, device, short, .. }
             | Zdp::IeeeAddressResponse { status: Status::SUCCESS, device, short, .. } = request
@@ -309,6 +309,6 @@ impl Stack<'_> {
         };
         self.send_zdp_as(now, message.src, transaction, &response)
             .ok()
-            .or_else(|| count(&mut self.stats.overflow))
+            .or_else(|| discard(&mut self.stats.overflow))
     }
 }

@@ -1,10 +1,10 @@
 //! Broadcasts: each is taken once, and repeated until every router in reach has relayed it.
 
+use motenet_base::internal::{count, discard};
 use motenet_base::{Duration, Instant};
 use motenet_ieee802154::ShortAddress;
 
 use super::Nwk;
-use crate::service::count;
 use crate::tables::{Broadcast, Way, place};
 use crate::wire::{Header, broadcast};
 use crate::{Error, Role};
@@ -71,12 +71,13 @@ impl Nwk<'_> {
             frame.silent &= !relayed;
         }
         let is_new = header.src != self.network.address
-            && self.remember(now, name).or_else(|| count(&mut self.stats.table_full)) == Some(true);
+            && self.remember(now, name).or_else(|| discard(&mut self.stats.table_full))
+                == Some(true);
         if is_new && self.config.role.routes() && header.radius > 1 {
             let header =
                 Header { radius: header.radius - 1, end_device_initiator: false, ..*header };
             if self.flood(now, header, payload, hop).is_err() {
-                count::<()>(&mut self.stats.queue_full);
+                count(&mut self.stats.queue_full);
             }
         }
         is_new
@@ -115,7 +116,7 @@ impl Nwk<'_> {
             if is_meant && !child.is_router() && child.trusted && child.address != header.src {
                 let way = Way::to(child.address, child.sleeps());
                 if self.queue(now, header, payload, way).is_err() {
-                    count::<()>(&mut self.stats.queue_full);
+                    count(&mut self.stats.queue_full);
                 }
             }
         }

@@ -1,10 +1,10 @@
 //! Route discovery, and the choice of a next hop.
 
+use motenet_base::internal::discard;
 use motenet_base::{Duration, Instant};
 use motenet_ieee802154::ShortAddress;
 
 use super::Nwk;
-use crate::service::count;
 use crate::tables::{Neighbour, Route, Search, Way, place, remove};
 use crate::wire::{Command, Header, ManyToOne, RouteReply, RouteRequest, broadcast};
 
@@ -137,7 +137,7 @@ impl Nwk<'_> {
         let is_it = |it: &Search| (it.originator, it.id) == (originator, id);
         let worth = |it: &Search| (it.began + SEARCH_WAIT <= now).then_some(it.began);
         let Some(slot) = place(self.tables.searches, is_it, worth) else {
-            return count(&mut self.stats.table_full);
+            return discard(&mut self.stats.table_full);
         };
         match slot.as_mut().filter(|it| is_it(it)) {
             Some(known) if known.forward_cost <= forward_cost => return None,

@@ -15,6 +15,7 @@ mod receive;
 mod storage;
 mod transmit;
 
+use motenet_base::internal::count;
 use motenet_base::{Aes, Duration, Instant, InvalidSetting, Random, SeededRandom, earliest};
 use motenet_ieee802154::mac::{self, Mac, Pan};
 use motenet_ieee802154::radio::Operation;
@@ -23,7 +24,6 @@ use motenet_ieee802154::{Channel, ExtendedAddress, PanId, ShortAddress};
 use self::form::Survey;
 use self::join::{Candidate, Method};
 use crate::security::Security;
-use crate::service::count;
 use crate::tables::{Neighbour, Route};
 use crate::wire::{ExtendedPanId, MIC_LEN};
 use crate::{Config, Event, JoinKind, Network, Role, Stats, Tables};
@@ -311,7 +311,7 @@ impl<'a> Nwk<'a> {
     fn tell(&mut self, event: Event) {
         match self.events.iter_mut().find(|slot| slot.is_none()) {
             Some(slot) => *slot = Some(event),
-            None => _ = count::<()>(&mut self.stats.table_full),
+            None => count(&mut self.stats.table_full),
         }
     }
 

@@ -1,5 +1,6 @@
 //! A router's side of joining: beacons, addresses for children, and their timeouts.
 
+use motenet_base::internal::{count, discard};
 use motenet_base::{Duration, Instant, Random};
 use motenet_ieee802154::mac::{Sent, Status};
 use motenet_ieee802154::wire::{AssociationStatus, Capabilities, Command as MacCommand};
@@ -9,7 +10,6 @@ use super::join::is_assignable;
 use super::transmit::ADOPTION;
 use super::{Nwk, Timer};
 use crate::config::silence;
-use crate::service::count;
 use crate::tables::{Neighbour, Relation, Way, place};
 use crate::wire::{Beacon, Command, Header};
 use crate::{Error, Event, JoinKind};
@@ -121,7 +121,7 @@ impl Nwk<'_> {
         if device == self.extended_address() || device.0 == 0 {
             return None;
         } else if known.is_none() && !self.has_room(is_router) {
-            return count(&mut self.stats.table_full);
+            return discard(&mut self.stats.table_full);
         }
         let address = match (known, wanted) {
             (Some(known), _) => known.address,
@@ -211,7 +211,7 @@ impl Nwk<'_> {
     ) {
         let Some(device) = request.src_extended.filter(|_| self.is_routing()) else { return };
         if !request.secured && !self.may_rejoin_without_key(device, capabilities) {
-            count::<()>(&mut self.stats.unauthentic);
+            count(&mut self.stats.unauthentic);
             return;
         }
         if request.secured

@@ -1,5 +1,6 @@
 //! A received frame's checks, and its way to a procedure, the next hop or the layer above.
 
+use motenet_base::internal::discard;
 use motenet_base::{Duration, Instant, Writer};
 use motenet_ieee802154::mac::Mac;
 use motenet_ieee802154::radio::{Outcome, Reception};
@@ -8,7 +9,6 @@ use motenet_ieee802154::{Address, ExtendedAddress, PanId, ShortAddress};
 
 use super::{COORDINATOR, MAX_FRAME_LEN, Nwk, State, Timer};
 use crate::security::{Refusal, is_later};
-use crate::service::count;
 use crate::tables::Way;
 use crate::wire::{Beacon, Command, FrameType, Header, NetworkStatus, SourceRoute, broadcast};
 use crate::{Event, Indication, JoinKind, Role};
@@ -92,7 +92,7 @@ impl Nwk<'_> {
             Ok((header, rest)) if header.version == 2 && !broadcast::includes(header.src) => {
                 (header, rest)
             }
-            _ => return count(&mut self.stats.malformed),
+            _ => return discard(&mut self.stats.malformed),
         };
         // What a sleeper overhears would put its parent's counter past the frames that wait there.
         if !is_unicast
@@ -111,7 +111,7 @@ impl Nwk<'_> {
             self.authenticate(now, (bytes, bytes.len() - rest.len()), is_unicast, buffer)?;
         let command = match header.frame_type {
             FrameType::Data => None,
-            _ => Some(Command::parse(payload).ok().or_else(|| count(&mut self.stats.malformed))?),
+            _ => Some(Command::parse(payload).ok().or_else(|| discard(&mut self.stats.malformed))?),
         };
         if self.heard_rejoin(now, &header, command, hop, quality) || !self.is_joined() {
             return None;
@@ -176,7 +176,7 @@ impl Nwk<'_> {
         {
             return Some(payload);
         }
-        count(&mut self.stats.unauthentic)
+        discard(&mut self.stats.unauthentic)
     }
 
     /// Says whether the frame is part of a rejoin.
@@ -244,7 +244,7 @@ impl Nwk<'_> {
                 self.hasten(Timer::KeepAlive, now + Duration::from_secs(1));
             }
         }
-        count(match refusal {
+        discard(match refusal {
             Refusal::Replayed => &mut self.stats.replayed,
             // In a crowd, most broadcasts come from devices that we have no need to hear.
             Refusal::NoRoom => return None,
@@ -265,7 +265,7 @@ impl Nwk<'_> {
         }
         header.radius = header.radius.saturating_sub(1);
         if header.radius == 0 {
-            return count(&mut self.stats.expired);
+            return discard(&mut self.stats.expired);
         }
         match command {
             Some(Command::RouteRecord(relays)) => {
@@ -295,7 +295,7 @@ impl Nwk<'_> {
         self.queue(now, header, payload, way)
             .ok()
             .map(drop)
-            .or_else(|| count(&mut self.stats.queue_full))
+            .or_else(|| discard(&mut self.stats.queue_full))
     }
 
     fn heard_command(

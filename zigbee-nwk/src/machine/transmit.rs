@@ -1,12 +1,12 @@
 //! The queue of frames, their way to the MAC, and what follows when a hop fails.
 
+use motenet_base::internal::{count, discard};
 use motenet_base::{Duration, Instant, List, Writer};
 use motenet_ieee802154::mac::{self, Mac, Sent, Status};
 use motenet_ieee802154::{Address, ShortAddress};
 
 use super::discovery::SEARCH_WAIT;
 use super::{MAX_FRAME_LEN, MAX_PAYLOAD, Nwk, SECURITY_LEN};
-use crate::service::count;
 use crate::tables::{Frame, Way, place};
 use crate::wire::{self, Auxiliary, Command, FrameType, Header, KeyId, NetworkStatus, broadcast};
 use crate::{Error, Event, Request};
@@ -107,7 +107,7 @@ impl Nwk<'_> {
             |it: &Frame| it.is_expendable().then_some((it.way == Way::Searching, it.queued));
         let slot = place(self.tables.frames, |_| false, worth).ok_or(Error::QueueFull)?;
         if slot.is_some_and(|it| it.way == Way::Searching) {
-            count::<()>(&mut self.stats.no_route);
+            count(&mut self.stats.no_route);
         }
         self.ticket = self.ticket.wrapping_add(1) % INDIRECT;
         Ok(slot.insert(Frame {
@@ -133,7 +133,7 @@ impl Nwk<'_> {
         way: Way,
     ) -> Option<&mut Frame> {
         if !self.has_frame_room() {
-            return count(&mut self.stats.queue_full);
+            return discard(&mut self.stats.queue_full);
         }
         let mut payload = [0; MAX_PAYLOAD];
         let len = command.emit(&mut payload).ok()?;
@@ -169,7 +169,7 @@ impl Nwk<'_> {
                     |it| it.is_expendable().then_some(it.queued),
                 ) {
                     Some(slot) => *slot = Some(kept),
-                    None => _ = count::<()>(&mut self.stats.queue_full),
+                    None => count(&mut self.stats.queue_full),
                 }
             }
         }
@@ -183,9 +183,9 @@ impl Nwk<'_> {
             return None;
         } else if frame.way == Way::Searching {
             self.report_failure(now, &header, NetworkStatus::NO_ROUTE);
-            return count(&mut self.stats.no_route);
+            return discard(&mut self.stats.no_route);
         } else if frame.queued + FRAME_LIFE < now {
-            return count(&mut self.stats.expired);
+            return discard(&mut self.stats.expired);
         }
         let mut bytes = [0; MAX_FRAME_LEN];
         let stored =
@@ -224,7 +224,7 @@ impl Nwk<'_> {
             mac::Request::new(hop.into(), if indirect { INDIRECT } else { frame.ticket });
         (request.short_source, request.indirect) = (true, indirect);
         if self.mac.send(now, &request, bytes.get(..len)?).is_err() {
-            return count(&mut self.stats.queue_full);
+            return discard(&mut self.stats.queue_full);
         }
         self.sending = (!indirect).then_some((frame.ticket, hop));
         Some(Frame { tries: frame.tries.saturating_add(1), ..frame }).filter(|_| !indirect)
@@ -246,7 +246,7 @@ impl Nwk<'_> {
         match (sent.handle, sent.dst, sent.status) {
             (ADOPTION, ..) => return self.adoption_sent(now, sent),
             (INDIRECT, Address::Short(child), Status::Expired) => {
-                count::<()>(&mut self.stats.expired);
+                count(&mut self.stats.expired);
                 return self.tell(Event::Undelivered(child, NetworkStatus::INDIRECT_EXPIRY));
             }
             _ => {}
@@ -273,7 +273,7 @@ impl Nwk<'_> {
                 Status::NoAck if frame.tries % UNICAST_TRIES != 0 => frame.due = soon,
                 Status::NoAck => failed = slot.take(),
                 Status::Delivered => *slot = None,
-                _ => *slot = count(&mut self.stats.link_failure),
+                _ => *slot = discard(&mut self.stats.link_failure),
             }
         }
         if let Some(frame) = failed {
@@ -295,7 +295,7 @@ impl Nwk<'_> {
             .flatten()
             .any(|it| Some(it.device) == device && now < it.heard + BUSY_MEMORY)
         {
-            return count(&mut self.stats.link_failure);
+            return discard(&mut self.stats.link_failure);
         }
         let to_concentrator =
             self.route_mut(frame.dst).is_some_and(|route| route.many_to_one.is_some());
@@ -320,7 +320,7 @@ impl Nwk<'_> {
             None => NetworkStatus::PARENT_LINK_FAILURE,
         };
         self.report_failure(now, &header, status);
-        count(&mut self.stats.link_failure)
+        discard(&mut self.stats.link_failure)
     }
 
     /// Tells the originator of a data frame that it did not get through.

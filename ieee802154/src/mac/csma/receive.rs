@@ -1,6 +1,7 @@
 //! The checks that a received frame must pass, and the answer to a poll.
 
 use motenet_base::Instant;
+use motenet_base::internal::discard;
 
 use super::{Csma, UNREPORTED};
 use crate::Address;
@@ -8,11 +9,6 @@ use crate::mac::security::Refusal;
 use crate::mac::{Indication, Mac, Request};
 use crate::radio::Reception;
 use crate::wire::{Body, Command, Frame, FrameType, Header};
-
-fn count<T>(counter: &mut u32) -> Option<T> {
-    *counter = counter.wrapping_add(1);
-    None
-}
 
 impl Csma<'_> {
     #[inline(never)]
@@ -23,7 +19,7 @@ impl Csma<'_> {
         reception: Reception,
     ) -> Option<Indication<'f>> {
         let Ok(header) = &Header::parse(bytes).map(|(header, _)| header) else {
-            return count(&mut self.stats.malformed);
+            return discard(&mut self.stats.malformed);
         };
         if !self.filter.accepts(header) || header.frame_type == FrameType::Ack {
             return None;
@@ -31,14 +27,14 @@ impl Csma<'_> {
         let frame = match (self.security.as_deref_mut(), header.security) {
             (Some(security), Some(_)) => match security.unsecure(header, bytes) {
                 Ok(frame) => frame,
-                Err(Refusal::Replayed) => return count(&mut self.stats.replayed),
-                Err(Refusal::Unauthentic) => return count(&mut self.stats.unauthentic),
+                Err(Refusal::Replayed) => return discard(&mut self.stats.replayed),
+                Err(Refusal::Unauthentic) => return discard(&mut self.stats.unauthentic),
             },
-            (None, Some(_)) => return count(&mut self.stats.unauthentic),
+            (None, Some(_)) => return discard(&mut self.stats.unauthentic),
             (security, None) => match Frame::parse(bytes) {
                 Ok(frame) if security.is_none() || is_exempt(&frame) => frame,
-                Ok(_) => return count(&mut self.stats.unauthentic),
-                Err(_) => return count(&mut self.stats.malformed),
+                Ok(_) => return discard(&mut self.stats.unauthentic),
+                Err(_) => return discard(&mut self.stats.malformed),
             },
         };
         if let (Some(src), Some(sequence), false) = (header.src, header.sequence, is_exempt(&frame))
@@ -49,7 +45,7 @@ impl Csma<'_> {
             let content = if let Body::Data(payload) = frame.body { payload } else { &[] };
             let name = (sequence, header.dst == Some(Address::BROADCAST));
             if !self.neighbours.heard(now, src, name, content, reception.rssi_dbm) {
-                return count(&mut self.stats.duplicates);
+                return discard(&mut self.stats.duplicates);
             }
         }
         Some(Indication::new(frame, reception))
