@@ -11,7 +11,7 @@
 //! let mut links = Vec::new();
 //! let reaches = |from: usize, to: usize| from.abs_diff(to) == 1;
 //! let slots = plan(&Config::new(Algorithm::Tasa), &mut line, &reaches, &mut |link| {
-//!     links.push((link.slot, link.from, link.to));
+//!     links.push((link.slot, link.src, link.dst));
 //! })?;
 //! assert_eq!((slots, links), (3, vec![(0, 1, 0), (1, 2, 1), (2, 1, 0)]));
 //! # Ok::<(), motenet_tsch::central::Error>(())
@@ -19,6 +19,7 @@
 
 use core::fmt;
 
+use motenet_base::InvalidSetting;
 use motenet_ieee802154::ExtendedAddress;
 
 use crate::{Cell, Options};
@@ -41,7 +42,7 @@ pub enum Algorithm {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
-    /// How to plan.
+    /// How to plan. Default TASA.
     pub algorithm: Algorithm,
     /// How many slots. Default 65,535.
     pub slots: u16,
@@ -55,6 +56,19 @@ impl Config {
     /// The defaults.
     pub const fn new(algorithm: Algorithm) -> Self {
         Self { algorithm, slots: u16::MAX, channel_offsets: 16, sink_radios: 1 }
+    }
+
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::check("slots", self.slots, 1..=0xffff)?;
+        InvalidSetting::check("channel_offsets", self.channel_offsets, 1..=0xffff)?;
+        InvalidSetting::check("sink_radios", self.sink_radios, 1..=255)
+    }
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::new(Algorithm::Tasa)
     }
 }
 
@@ -95,9 +109,9 @@ pub struct Link {
     /// The channel offset.
     pub channel_offset: u16,
     /// The sender's index.
-    pub from: usize,
+    pub src: usize,
     /// The receiver's index.
-    pub to: usize,
+    pub dst: usize,
 }
 
 impl Link {
@@ -109,21 +123,27 @@ impl Link {
         address_of: &dyn Fn(usize) -> ExtendedAddress,
     ) -> Option<Cell> {
         let (options, other) =
-            if node == self.from { (Options::TX, self.to) } else { (Options::RX, self.from) };
-        (node == self.from || node == self.to).then(|| {
+            if node == self.src { (Options::TX, self.dst) } else { (Options::RX, self.src) };
+        (node == self.src || node == self.dst).then(|| {
             Cell::new(slotframe, self.slot, self.channel_offset, options, address_of(other).into())
         })
     }
 }
 
 /// Why there is no whole plan.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
-    /// The parents from this node on run in a circle, or out of the table.
-    NotATree(usize),
-    /// The slots, or the channel offsets or radios, ran out. The links so far are free of conflict.
+    /// A setting is out of its range.
+    Setting(InvalidSetting),
+    /// Some parents run in a circle, or out of the table.
+    #[non_exhaustive]
+    NotATree {
+        /// The index of the node that they start from.
+        node: usize,
+    },
+    /// The slots ran out. The links so far are free of conflict.
     DoesNotFit,
 }
 
@@ -137,6 +157,7 @@ pub fn plan(
     reaches: &dyn Fn(usize, usize) -> bool,
     out: &mut dyn FnMut(Link),
 ) -> Result<u16, Error> {
+    config.validate().map_err(Error::Setting)?;
     load(nodes)?;
     let mut slot = 0;
     while nodes.iter().any(|node| node.parent.is_some() && node.held > 0) {
@@ -147,15 +168,10 @@ pub fn plan(
         for place in 0..nodes.len() {
             offer(config, nodes, place, reaches);
         }
-        let mut is_stuck = true;
         for from in 0..nodes.len() {
             if let Some(link) = transfer(nodes, from, slot) {
-                is_stuck = false;
                 out(link);
             }
-        }
-        if is_stuck {
-            return Err(Error::DoesNotFit);
         }
         slot += 1;
     }
@@ -176,7 +192,8 @@ fn load(nodes: &mut [Node]) -> Result<(), Error> {
         let (mut above, load) = nodes.get(index).map_or((None, 0), |node| (node.parent, node.held));
         let mut hops = 0..nodes.len();
         while let Some(parent) = above {
-            let parent = hops.next().and(nodes.get_mut(parent)).ok_or(Error::NotATree(index))?;
+            let parent =
+                hops.next().and(nodes.get_mut(parent)).ok_or(Error::NotATree { node: index })?;
             (parent.below, above) = (parent.below.saturating_add(load), parent.parent);
         }
     }
@@ -245,13 +262,14 @@ fn transfer(nodes: &mut [Node], from: usize, slot: u16) -> Option<Link> {
     let receiver = nodes.get_mut(to)?;
     (receiver.held, receiver.below) =
         (receiver.held.saturating_add(1), receiver.below.saturating_sub(1));
-    Some(Link { slot, channel_offset, from, to })
+    Some(Link { slot, channel_offset, src: from, dst: to })
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NotATree(node) => write!(f, "the parents of node {node} lead to no sink"),
+            Self::Setting(error) => error.fmt(f),
+            Self::NotATree { node } => write!(f, "the parents of node {node} lead to no sink"),
             Self::DoesNotFit => f.write_str("the traffic does not fit in the slots and channels"),
         }
     }

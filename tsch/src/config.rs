@@ -24,7 +24,7 @@ pub enum Beacons {
 }
 
 /// A [`Tsch`](crate::Tsch)'s settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {

@@ -48,7 +48,7 @@ pub mod wire;
 pub use cell::{Cell, Options, Peer};
 pub use config::{Beacons, Config};
 pub use hopping::Hopping;
-pub use mac::{Counts, Tsch};
+pub use mac::{SlotStats, Tsch};
 pub use schedule::{Schedule, ScheduleError};
 pub use scheduler::Scheduler;
 pub use security::Security;

@@ -13,7 +13,7 @@ use crate::clock::{after, offset};
 #[non_exhaustive]
 pub enum ScheduleError {
     /// The table of cells, or that of slotframes, has no room.
-    Full,
+    TableFull,
     /// There is no slotframe with this handle.
     UnknownSlotframe(u8),
     /// The slot lies outside its slotframe, or the slotframe would have no slots.
@@ -61,7 +61,7 @@ impl<'a> Schedule<'a> {
             return Err(ScheduleError::OutOfRange);
         }
         self.remove_slotframe(handle);
-        *self.slotframes.iter_mut().find(|held| held.1 == 0).ok_or(ScheduleError::Full)? =
+        *self.slotframes.iter_mut().find(|held| held.1 == 0).ok_or(ScheduleError::TableFull)? =
             (handle, len);
         Ok(())
     }
@@ -96,7 +96,7 @@ impl<'a> Schedule<'a> {
         }
         let order = |cell: &Cell| (place(cell.slotframe, cell.slot), cell.channel_offset);
         let [held @ .., last] = self.table.get_mut(..self.len + 1).unwrap_or_default() else {
-            return Err(ScheduleError::Full);
+            return Err(ScheduleError::TableFull);
         };
         for other in held {
             if order(other) > order(&cell) {
@@ -177,7 +177,7 @@ fn before_wrap(asn: Asn, slots: u16) -> u16 {
 impl fmt::Display for ScheduleError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Full => f.write_str("the schedule is full"),
+            Self::TableFull => f.write_str("the schedule is full"),
             Self::UnknownSlotframe(handle) => write!(f, "there is no slotframe {handle}"),
             Self::OutOfRange => f.write_str("the slot lies outside its slotframe"),
         }

@@ -38,9 +38,9 @@ motenet_base::format_as_debug!(Security<'_>);
 
 impl<'a> Security<'a> {
     /// A root's record. In version 1 its body is the first slot not yet reserved, in 8 bytes.
-    pub const ASN_RECORD: Kind = Kind(0x10);
+    pub const ASN_RECORD_KIND: Kind = Kind(0x10);
     /// The record of [`Self::use_keys`]. In version 1 its body is the two indices.
-    pub const INDEX_RECORD: Kind = Kind(0x11);
+    pub const INDEX_RECORD_KIND: Kind = Kind(0x11);
 
     /// Security with the keys of these indices: K1 and K2 in RFC 8180. Stored records can bring
     /// both the keys and other indices.
@@ -57,7 +57,12 @@ impl<'a> Security<'a> {
     }
 
     /// The key table.
-    pub fn keys(&mut self) -> &mut Keys<'a> {
+    pub fn keys(&self) -> &Keys<'a> {
+        &self.keys
+    }
+
+    /// The key table, to change.
+    pub fn keys_mut(&mut self) -> &mut Keys<'a> {
         &mut self.keys
     }
 
@@ -124,7 +129,7 @@ impl<'a> Security<'a> {
             return None;
         }
         let limit = next + RESERVATION;
-        let len = Record::new(Self::ASN_RECORD, 1, &limit.to_le_bytes()).emit(out).ok()?;
+        let len = Record::new(Self::ASN_RECORD_KIND, 1, &limit.to_le_bytes()).emit(out).ok()?;
         self.requested = limit;
         Some(len)
     }
@@ -133,9 +138,9 @@ impl<'a> Security<'a> {
 impl Persistent for Security<'_> {
     fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
         match record.kind {
-            Keys::RECORD => self.keys.restore(record)?,
-            Self::INDEX_RECORD => self.indices = record.body_of(record.kind, 1)?.array()?,
-            Self::ASN_RECORD => {
+            Keys::RECORD_KIND => self.keys.restore(record)?,
+            Self::INDEX_RECORD_KIND => self.indices = record.body_of(record.kind, 1)?.array()?,
+            Self::ASN_RECORD_KIND => {
                 let stored = record.body_of(record.kind, 1)?.u64_le()?;
                 self.unused = self.unused.max(stored.min(Asn::MAX.get() + 1));
             }
@@ -146,14 +151,14 @@ impl Persistent for Security<'_> {
 
     fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
         let record =
-            self.indices_changed.then(|| Record::new(Self::INDEX_RECORD, 1, &self.indices))?;
+            self.indices_changed.then(|| Record::new(Self::INDEX_RECORD_KIND, 1, &self.indices))?;
         let len = record.emit(out).ok()?;
         self.indices_changed = false;
         Some(len)
     }
 
     fn handle_stored(&mut self, kind: Kind) {
-        if kind == Self::ASN_RECORD {
+        if kind == Self::ASN_RECORD_KIND {
             self.reserved = self.requested;
         }
     }

@@ -1,6 +1,6 @@
 //! Timeslot templates (6.5.4.1).
 
-use motenet_base::InvalidSetting;
+use motenet_base::{Duration, InvalidSetting};
 use motenet_ieee802154::radio::Phy;
 use motenet_ieee802154::wire::TimeslotTiming;
 
@@ -10,7 +10,7 @@ const ACK_LEN: usize = 31;
 /// What happens when within a slot. Offsets are to a frame's start-of-frame delimiter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Timing(pub TimeslotTiming);
+pub struct Timing(pub(crate) TimeslotTiming);
 
 impl Timing {
     /// The standard's template for 2.4 GHz: 10 ms, with a guard time of 1.1 ms each way.
@@ -29,9 +29,25 @@ impl Timing {
         length: 10_000,
     });
 
+    /// Any template. [`Config::validate`](crate::Config::validate) checks that it can work.
+    pub const fn new(template: TimeslotTiming) -> Self {
+        Self(template)
+    }
+
+    /// The template as a beacon spells it out.
+    pub const fn template(&self) -> TimeslotTiming {
+        self.0
+    }
+
+    /// The length of a slot.
+    pub const fn slot_duration(&self) -> Duration {
+        Duration::from_micros(self.0.length as u64)
+    }
+
     /// The standard's template in a slot of another length. Under 10 ms the frame comes sooner, and
     /// the guard time shrinks to 0.92 ms at the shortest slot that works, 7.6 ms.
-    pub fn with_length(micros: u32) -> Self {
+    pub fn with_length(length: Duration) -> Self {
+        let micros = u32::try_from(length.as_micros()).unwrap_or(u32::MAX);
         let mut timing = TimeslotTiming { length: micros, ..Self::STANDARD.0 };
         if let cut @ 1.. = 10_000_u32.saturating_sub(micros).min(2400) as u16 {
             timing.tx_offset -= cut * 3 / 10;

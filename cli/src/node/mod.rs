@@ -108,7 +108,7 @@ fn open_store(path: &Path, node: &mut Node<'_, Csma<'_>>) -> Result<Store> {
     let lock = File::create(path.with_added_extension("lock"));
     let store = Store::new(
         path,
-        Security::RECORD,
+        Security::RECORD_KIND,
         lock.with_context(|| format!("cannot write beside {}", path.display()))?,
     )?;
     store.restore(node).map(|()| store)

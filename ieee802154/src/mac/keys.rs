@@ -24,7 +24,7 @@ pub struct Keys<'a>(&'a mut [KeySlot]);
 
 impl<'a> Keys<'a> {
     /// The record of keys. In version 1 its body is a key index and 16 bytes, for each key.
-    pub const RECORD: Kind = Kind(0x02);
+    pub const RECORD_KIND: Kind = Kind(0x02);
 
     /// An empty table.
     pub fn new(slots: &'a mut [KeySlot]) -> Self {
@@ -61,7 +61,7 @@ impl<'a> Keys<'a> {
 
     /// Writes the record of these keys with their indices, and gives its length.
     pub fn emit_record(keys: &[(u8, Key)], out: &mut [u8]) -> Result<usize, BufferFull> {
-        Record::emit_with(Self::RECORD, 1, out, |writer| {
+        Record::emit_with(Self::RECORD_KIND, 1, out, |writer| {
             keys.iter().try_for_each(|(index, key)| {
                 writer.u8(*index)?;
                 writer.array(*key.as_bytes())
@@ -71,7 +71,7 @@ impl<'a> Keys<'a> {
 
     /// Adds the keys of a stored record, as many as fit.
     pub fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
-        let mut body = record.body_of(Self::RECORD, 1)?;
+        let mut body = record.body_of(Self::RECORD_KIND, 1)?;
         while !body.is_empty() {
             _ = self.insert(KeyId::Index(body.u8()?), None, Key::new(body.array()?));
         }

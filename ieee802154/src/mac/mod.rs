@@ -66,7 +66,9 @@ pub use self::keys::{KeySlot, Keys};
 pub use self::lpl::Lpl;
 pub use self::neighbours::{LinkStats, NeighbourSlot, Neighbours};
 pub use self::pan::Pan;
-pub use self::queue::{Queue, QueueSlot, Queued};
+#[doc(hidden)]
+pub use self::queue::Queued;
+pub use self::queue::{Queue, QueueSlot};
 pub use self::security::Security;
 pub use self::service::{
     Advice, Error, Event, Indication, JoinFailure, Request, Sent, Stats, Status,

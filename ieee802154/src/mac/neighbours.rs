@@ -4,6 +4,7 @@ use motenet_base::internal::fnv1a;
 use motenet_base::{Duration, Instant};
 
 use crate::Address;
+use crate::wire::Header;
 
 /// How the link to one neighbour has done since it entered the table. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,6 +61,7 @@ fn ticks(micros: u64) -> u32 {
 
 impl<'a> Neighbours<'a> {
     /// An empty table, which forgets a neighbour's last frames when it is quiet for `memory`.
+    #[doc(hidden)]
     pub fn new(slots: &'a mut [NeighbourSlot], memory: Duration) -> Self {
         slots.fill(NeighbourSlot::EMPTY);
         Self { slots, memory: ticks(memory.as_micros()) }
@@ -72,14 +74,10 @@ impl<'a> Neighbours<'a> {
 
     /// Notes a frame, and says whether it is new. The content counts beside the sequence number,
     /// so a number that has wrapped is no repeat.
-    pub fn heard(
-        &mut self,
-        now: Instant,
-        src: Address,
-        (sequence, is_broadcast): (u8, bool),
-        content: &[u8],
-        rssi_dbm: i8,
-    ) -> bool {
+    #[doc(hidden)]
+    pub fn heard(&mut self, now: Instant, header: &Header, content: &[u8], rssi_dbm: i8) -> bool {
+        let (Some(src), Some(sequence)) = (header.src, header.sequence) else { return true };
+        let is_broadcast = header.dst == Some(Address::BROADCAST);
         let memory = self.memory;
         let Some(slot) = self.touch(now, src) else { return true };
         // Frames with different numbers never share a digest.
@@ -99,6 +97,7 @@ impl<'a> Neighbours<'a> {
     }
 
     /// Notes one attempt to send to a neighbour.
+    #[doc(hidden)]
     pub fn attempted(&mut self, now: Instant, dst: Address, acked: bool) {
         if let Some(NeighbourSlot { stats, .. }) = self.touch(now, dst) {
             stats.attempts = stats.attempts.wrapping_add(1);

@@ -33,8 +33,8 @@ impl QueueSlot {
     pub const EMPTY: Self = Self(None);
 }
 
-/// Frames in the clear, each under an index that holds until it is finished. A finished frame
-/// keeps its slot until it has been reported, so no report is ever lost.
+/// Storage for a MAC's frames, in the clear. A finished frame keeps its slot until it has been
+/// reported, so no report is ever lost.
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Queue<'a> {
@@ -61,8 +61,13 @@ impl<'a> Queue<'a> {
     pub const fn max_frame_len(&self) -> usize {
         self.stride
     }
+}
 
-    /// Adds a frame, which with its integrity code must fit in `max_len` bytes. Gives its index.
+/// What the MACs work with.
+#[doc(hidden)]
+impl Queue<'_> {
+    /// Adds a frame, which with its integrity code must fit in `max_len` bytes. Gives its
+    /// index, which holds until it is finished.
     pub fn push(
         &mut self,
         request: &Request,
@@ -70,7 +75,7 @@ impl<'a> Queue<'a> {
         max_len: usize,
         expires: Instant,
     ) -> Result<usize, Error> {
-        self.push_with(request, &frame.header, (max_len, expires), &|out| frame.emit(out))
+        self.push_with(request, &frame.header, max_len, expires, &|out| frame.emit(out))
     }
 
     /// The same for a frame that `emit` writes, so that only the emitters in use are linked.
@@ -78,7 +83,8 @@ impl<'a> Queue<'a> {
         &mut self,
         request: &Request,
         header: &Header,
-        (max_len, expires): (usize, Instant),
+        max_len: usize,
+        expires: Instant,
         emit: &dyn Fn(&mut [u8]) -> Result<usize, wire::Error>,
     ) -> Result<usize, Error> {
         let free = self.slots.iter_mut().enumerate().find(|(_, slot)| slot.0.is_none());
@@ -161,7 +167,7 @@ impl<'a> Queue<'a> {
             let Queued { request, attempts, status, .. } = slot
                 .0
                 .take_if(|queued| queued.status.is_some() && wanted(queued.request.handle))?;
-            let sent = Sent { handle: request.handle, dst: request.dst, status: status?, attempts };
+            let sent = Sent::new(&request, status?, attempts);
             Some(motenet_base::traced!("mac", sent))
         })
     }

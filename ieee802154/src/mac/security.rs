@@ -10,7 +10,7 @@ use crate::wire::{self, Frame, Header, KeyId, SecurityHeader, SecurityLevel, Sen
 use crate::{Address, ExtendedAddress, ShortAddress};
 
 /// How frames are protected.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
@@ -28,6 +28,15 @@ impl Default for Config {
     fn default() -> Self {
         let level = SecurityLevel::EncMic32;
         Self { level, minimum: level, key_id: KeyId::Index(1), reservation: 4096 }
+    }
+}
+
+impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::check("level's MIC in bytes", self.level.mic_len() as u8, 4..=16)?;
+        InvalidSetting::check("minimum's MIC in bytes", self.minimum.mic_len() as u8, 4..=16)?;
+        InvalidSetting::check("reservation", self.reservation, 2..=1 << 24)
     }
 }
 
@@ -87,7 +96,7 @@ type Open = for<'f> fn(&mut Security<'_>, &Header, &'f mut [u8]) -> Result<Frame
 
 impl<'a> Security<'a> {
     /// The record of the counter. In version 1 its body is the first counter not yet reserved.
-    pub const RECORD: Kind = Kind(0x01);
+    pub const RECORD_KIND: Kind = Kind(0x01);
 
     /// Security for a device that has never sent, until a record says otherwise.
     pub fn new(
@@ -96,9 +105,7 @@ impl<'a> Security<'a> {
         keys: Keys<'a>,
         devices: &'a mut [DeviceSlot],
     ) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("level's MIC in bytes", config.level.mic_len() as u8, 4..=16)?;
-        InvalidSetting::check("minimum's MIC in bytes", config.minimum.mic_len() as u8, 4..=16)?;
-        InvalidSetting::check("reservation", config.reservation, 2..=1 << 24)?;
+        config.validate()?;
         devices.fill(DeviceSlot::EMPTY);
         Ok(Self {
             config,
@@ -115,7 +122,12 @@ impl<'a> Security<'a> {
     }
 
     /// The key table.
-    pub fn keys(&mut self) -> &mut Keys<'a> {
+    pub fn keys(&self) -> &Keys<'a> {
+        &self.keys
+    }
+
+    /// The key table, to change.
+    pub fn keys_mut(&mut self) -> &mut Keys<'a> {
         &mut self.keys
     }
 
@@ -247,9 +259,9 @@ impl<'a> Security<'a> {
 impl Persistent for Security<'_> {
     fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
         match record.kind {
-            Keys::RECORD => self.keys.restore(record)?,
-            Self::RECORD => {
-                self.counter = self.counter.max(record.body_of(Self::RECORD, 1)?.u32_le()?);
+            Keys::RECORD_KIND => self.keys.restore(record)?,
+            Self::RECORD_KIND => {
+                self.counter = self.counter.max(record.body_of(Self::RECORD_KIND, 1)?.u32_le()?);
             }
             _ => {}
         }
@@ -263,13 +275,13 @@ impl Persistent for Security<'_> {
         if !runs_low || self.requested != self.reserved || limit == self.reserved {
             return None;
         }
-        let len = Record::new(Self::RECORD, 1, &limit.to_le_bytes()).emit(out).ok()?;
+        let len = Record::new(Self::RECORD_KIND, 1, &limit.to_le_bytes()).emit(out).ok()?;
         self.requested = limit;
         Some(len)
     }
 
     fn handle_stored(&mut self, kind: Kind) {
-        if kind == Self::RECORD {
+        if kind == Self::RECORD_KIND {
             self.reserved = self.requested;
         }
     }

@@ -82,6 +82,13 @@ pub struct Sent {
     pub attempts: u8,
 }
 
+impl Sent {
+    /// The report on a request, whose frame went on the air `attempts` times.
+    pub const fn new(request: &Request, status: Status, attempts: u8) -> Self {
+        Self { handle: request.handle, dst: request.dst, status, attempts }
+    }
+}
+
 /// Why a device did not get into a PAN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -106,8 +113,13 @@ pub enum Event {
     JoinFailed(JoinFailure),
     /// The device is no longer part of a network.
     Left,
-    /// An energy scan has measured a channel, in dBm.
-    Energy(Channel, i8),
+    /// An energy scan has measured a channel.
+    Energy {
+        /// The channel.
+        channel: Channel,
+        /// The most energy that was seen on it.
+        dbm: i8,
+    },
     /// An energy, active or passive scan is over.
     ScanFinished,
     /// A poll is over. The status says whether the coordinator acknowledged it.

@@ -59,7 +59,7 @@ impl Default for Settings {
         Self {
             scheduler: Scheduler::Msf,
             sub_id: SUB_ID,
-            slot: timing.0.length,
+            slot: timing.template().length,
             slotframe: None,
             hopping,
             beacons,

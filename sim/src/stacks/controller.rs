@@ -104,7 +104,7 @@ impl Controller {
         // Run backward in time, a plan that gathers packets spreads them.
         let end = if self.traffic == Traffic::Echo { 2 * slots } else { slots };
         let backward = |mut link: Link| {
-            (link.slot, link.from, link.to) = (end - 1 - link.slot, link.to, link.from);
+            (link.slot, link.src, link.dst) = (end - 1 - link.slot, link.dst, link.src);
             link
         };
         match self.traffic {

@@ -68,7 +68,10 @@ impl<'a> Site<'a, '_> {
     fn tsch_config(&self) -> Config {
         let (scenario, own, mut config) = (self.scenario, &self.scenario.tsch, Config::default());
         (config.root, config.routed) = (self.is_root(), scenario.routing != Routing::None);
-        (config.timing, config.hopping) = (Timing::with_length(own.slot), own.hopping);
+        (config.timing, config.hopping) = (
+            Timing::with_length(motenet_base::Duration::from_micros(own.slot.into())),
+            own.hopping,
+        );
         (config.beacons, config.compensation) = (own.beacons, own.compensation);
         config.keep_alive = own.keep_alive;
         config.leave_after = config.leave_after.max(own.keep_alive.unwrap_or_default() * 4);

@@ -104,7 +104,7 @@ impl<S: Scheduler> Tsch<'_, S> {
     fn own_cell(&self, frame: &Queued) -> Option<Cell> {
         self.scheduler.cell_for(
             &self.context,
-            Waiting { to: peer_of(frame).address()?, attempts: frame.attempts },
+            Waiting { dst: peer_of(frame).address()?, attempts: frame.attempts },
         )
     }
 

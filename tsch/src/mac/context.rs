@@ -57,7 +57,7 @@ impl<'a> Context<'a> {
 
     /// The length of a slot.
     pub fn slot_duration(&self) -> Duration {
-        Duration::from_micros(self.timing.0.length.into())
+        self.timing.slot_duration()
     }
 
     /// How many channel offsets differ from each other.
@@ -86,7 +86,7 @@ impl<'a> Context<'a> {
     }
 
     /// Random numbers, which are not fit for keys.
-    pub fn random(&mut self) -> &mut dyn Random {
+    pub fn random_mut(&mut self) -> &mut dyn Random {
         &mut self.random
     }
 
@@ -104,12 +104,12 @@ impl<'a> Context<'a> {
     /// [`Notice::MessageSent`](crate::scheduler::Notice::MessageSent) follows with the tag.
     pub fn send(
         &mut self,
-        to: ExtendedAddress,
+        dst: ExtendedAddress,
         sub_id: u8,
         content: &[u8],
         tag: u8,
     ) -> Result<(), Error> {
-        let mut request = Request::new(to.into(), MESSAGE | u16::from(tag));
+        let mut request = Request::new(dst.into(), MESSAGE | u16::from(tag));
         request.control = true;
         self.enqueue(&request, &[PayloadElement::Ietf(sub_id, content)], &[])
     }

@@ -29,17 +29,13 @@ use crate::{Cell, Config, Schedule, Scheduler, Security};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub struct Counts {
+pub struct SlotStats {
     /// Times that it has left its network.
-    pub departures: u16,
+    pub departures: u32,
     /// Keep-alives that it has queued.
-    pub keep_alives: u16,
+    pub keep_alives: u32,
     /// Slots that it, or its radio, came too late for.
-    pub missed_slots: u16,
-}
-
-fn count(counter: &mut u16) {
-    *counter = counter.wrapping_add(1);
+    pub missed_slots: u32,
 }
 
 /// A device that sends and listens in the cells of a schedule. Handles from `0xfeff` up are its own.
@@ -64,7 +60,7 @@ pub struct Tsch<'a, S> {
     has_left: bool,
     has_joined: bool,
     stats: Stats,
-    counts: Counts,
+    slot_stats: SlotStats,
 }
 
 motenet_base::format_as_debug!(['a, S] Tsch<'a, S>);
@@ -123,7 +119,7 @@ impl<'a, S: Scheduler> Tsch<'a, S> {
             has_left: false,
             has_joined: config.root,
             stats: Stats::default(),
-            counts: Counts::default(),
+            slot_stats: SlotStats::default(),
         };
         mac.tell(Notice::Joined);
         Ok(mac)
@@ -137,7 +133,12 @@ impl<'a, S: Scheduler> Tsch<'a, S> {
     }
 
     /// The keys, if frames are secured.
-    pub fn security(&mut self) -> Option<&mut Security<'a>> {
+    pub fn security(&self) -> Option<&Security<'a>> {
+        self.context.security.as_ref()
+    }
+
+    /// The same, to change.
+    pub fn security_mut(&mut self) -> Option<&mut Security<'a>> {
         self.context.security.as_mut()
     }
 
@@ -180,8 +181,8 @@ impl<'a, S: Scheduler> Tsch<'a, S> {
     }
 
     /// The counts that only TSCH has.
-    pub fn counts(&self) -> Counts {
-        self.counts
+    pub fn slot_stats(&self) -> SlotStats {
+        self.slot_stats
     }
 
     fn tell(&mut self, notice: Notice<'_>) {
@@ -290,7 +291,7 @@ impl<S> Persistent for Tsch<'_, S> {
         let Context { security: Some(security), clock, config, .. } = &mut self.context else {
             return Ok(());
         };
-        if config.root || record.kind != Security::ASN_RECORD {
+        if config.root || record.kind != Security::ASN_RECORD_KIND {
             security.restore(record)?;
             clock.asn = clock.asn.max(Asn::new(security.unused));
         }

@@ -1,5 +1,6 @@
 //! The checks that a received frame must pass, and its enhanced ACK.
 
+use motenet_base::internal::discard;
 use motenet_base::{Instant, List};
 use motenet_ieee802154::mac::Indication;
 use motenet_ieee802154::radio::{Filter, Operation, Reception};
@@ -25,11 +26,6 @@ pub(super) struct Reply {
     correction: TimeCorrection,
 }
 
-fn refuse<T>(counter: &mut u32) -> Option<T> {
-    *counter = counter.wrapping_add(1);
-    None
-}
-
 impl<S: Scheduler> Tsch<'_, S> {
     /// Reads a frame that is exactly as secure as the node is.
     pub(super) fn open<'f>(
@@ -44,9 +40,9 @@ impl<S: Scheduler> Tsch<'_, S> {
                 sender.and_then(|sender| security.unsecure(header, bytes, sender, asn))
             }
             None if header.security.is_some() => None,
-            None => return Frame::parse(bytes).ok().or_else(|| refuse(&mut self.stats.malformed)),
+            None => return Frame::parse(bytes).ok().or_else(|| discard(&mut self.stats.malformed)),
         };
-        frame.or_else(|| refuse(&mut self.stats.unauthentic))
+        frame.or_else(|| discard(&mut self.stats.unauthentic))
     }
 
     #[inline(never)]
@@ -56,7 +52,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         reception: Reception,
     ) -> Option<Indication<'f>> {
         let Ok((header, _)) = Header::parse(bytes) else {
-            return refuse(&mut self.stats.malformed);
+            return discard(&mut self.stats.malformed);
         };
         let (context, src, len) = (&self.context, header.src?, bytes.len());
         let sender = Peer::from(src).address();
@@ -100,22 +96,14 @@ impl<S: Scheduler> Tsch<'_, S> {
                 self.extend(None);
             }
         }
-        if let Some(sequence) = header.sequence
-            && !self.neighbours.heard(
-                self.context.now,
-                src,
-                (sequence, is_broadcast),
-                payload,
-                reception.rssi_dbm,
-            )
-        {
-            return refuse(&mut self.stats.duplicates);
+        if !self.neighbours.heard(self.context.now, &header, payload, reception.rssi_dbm) {
+            return discard(&mut self.stats.duplicates);
         }
         for element in frame.payload_elements {
-            if let (PayloadElement::Ietf(sub_id, content), Some(from), false) =
+            if let (PayloadElement::Ietf(sub_id, content), Some(src), false) =
                 (element, sender, is_broadcast)
             {
-                self.tell(Notice::Message(from, sub_id, content));
+                self.tell(Notice::Message { src, sub_id, content });
             }
         }
         (!matches!(frame.body, Body::Data([]))).then(|| Indication::new(frame, reception))

@@ -1,15 +1,16 @@
 //! The steps of one slot, and the sleep until the next.
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant};
 use motenet_ieee802154::mac::Indication;
 use motenet_ieee802154::radio::{Listen, Operation, Outcome};
 use motenet_ieee802154::{Asn, Channel};
 
+use super::Tsch;
 use super::choose::Work;
 use super::context::micros;
 use super::receive::Reply;
 use super::transmit::Answer;
-use super::{Tsch, count};
 use crate::clock::after;
 use crate::scheduler::Notice;
 use crate::{Cell, Options, Peer, Scheduler};
@@ -93,7 +94,7 @@ impl<S: Scheduler> Tsch<'_, S> {
             _ => return,
         }
         self.must_sleep = true;
-        count(&mut self.counts.missed_slots);
+        count(&mut self.slot_stats.missed_slots);
     }
 
     pub(super) fn next_operation(&mut self, buffer: &mut [u8]) -> Option<Operation> {
@@ -194,7 +195,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         let (context, burst) = (&self.context, self.burst.take());
         let asn = context.clock.asn;
         if context.now > context.in_slot(timing.tx_offset) - Duration::from_micros(1) {
-            count(&mut self.counts.missed_slots);
+            count(&mut self.slot_stats.missed_slots);
             return None;
         } else if context
             .security

@@ -1,15 +1,16 @@
 //! Finding a network, keeping its time, and leaving it (6.3.6 and 6.5.4).
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Random};
 use motenet_ieee802154::mac::{Mac, Request, Status};
 use motenet_ieee802154::radio::{Listen, Operation, Reception};
 use motenet_ieee802154::wire::{Frame, FrameType};
 use motenet_ieee802154::{Address, Asn, ExtendedAddress, PanId};
 
+use super::Tsch;
 use super::advertise::Advertiser;
 use super::context::{KEEP_ALIVE, micros};
 use super::slot::State;
-use super::{Tsch, count};
 use crate::clock::Clock;
 use crate::scheduler::Notice;
 use crate::wire::beacon::{self, Advertisement};
@@ -35,7 +36,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         context.schedule.clear();
         context.queue.finish_where(Status::Aborted, &|_, _| true);
         self.collect_own();
-        count(&mut self.counts.departures);
+        count(&mut self.slot_stats.departures);
     }
 
     pub(super) fn scan(&mut self) -> Operation {
@@ -76,7 +77,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         let context = &mut self.context;
         // To go back in time would repeat nonces.
         if context.security.as_ref().is_some_and(|security| !security.allows(found.asn, false)) {
-            self.stats.replayed = self.stats.replayed.wrapping_add(1);
+            count(&mut self.stats.replayed);
             return None;
         }
         context.clock = Clock::new(found.asn, reception.at - micros(found.timing.0.tx_offset));
@@ -119,7 +120,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         if !self.context.config.routed && self.context.source == Some(from) {
             self.advertiser.metric = metric.checked_add(1);
         }
-        self.tell(Notice::Beacon(from, metric));
+        self.tell(Notice::Beacon { src: from, join_metric: metric });
     }
 
     /// Takes a correction, if it comes from the time source.
@@ -165,7 +166,7 @@ impl<S: Scheduler> Tsch<'_, S> {
             && context.waiting_for(source.into()) == 0
             && context.enqueue(&Request::new(source.into(), KEEP_ALIVE), &[], &[]).is_ok()
         {
-            count(&mut self.counts.keep_alives);
+            count(&mut self.slot_stats.keep_alives);
         }
         true
     }

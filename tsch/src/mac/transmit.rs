@@ -1,14 +1,15 @@
 //! Sending a beacon or a queued frame, and what its ACK, or the lack of one, leads to.
 
+use motenet_base::internal::count;
 use motenet_base::{Instant, Random, Writer};
 use motenet_ieee802154::Address;
 use motenet_ieee802154::mac::Status;
 use motenet_ieee802154::radio::{Operation, Transmit, TxStatus};
 use motenet_ieee802154::wire::{FrameType, Header, HeaderElement};
 
+use super::Tsch;
 use super::context::{KEEP_ALIVE, MESSAGE, peer_of};
 use super::slot::{Outgoing, State};
-use super::{Tsch, count};
 use crate::scheduler::{Exchange, Notice};
 use crate::wire::beacon::Advertisement;
 use crate::{Options, Peer, Scheduler};
@@ -38,7 +39,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         let len = beacon.emit(header, &context.config.phy, &context.schedule, buffer)?;
         let transmit = self.seal(&header, buffer, len, None)?;
         self.state = State::Finishing;
-        self.stats.transmissions = self.stats.transmissions.wrapping_add(1);
+        count(&mut self.stats.transmissions);
         Some(Operation::Transmit(transmit))
     }
 
@@ -95,7 +96,7 @@ impl<S: Scheduler> Tsch<'_, S> {
     pub(super) fn transmitted(&mut self, frame: Outgoing, status: TxStatus, at: Instant) {
         match status {
             TxStatus::Sent => {
-                self.stats.transmissions = self.stats.transmissions.wrapping_add(1);
+                count(&mut self.stats.transmissions);
                 if self.destination(frame) == Some(Address::BROADCAST) {
                     return self.conclude(frame, Answer::Taken);
                 }
@@ -105,7 +106,7 @@ impl<S: Scheduler> Tsch<'_, S> {
                 );
             }
             TxStatus::ChannelBusy => return self.conclude(frame, Answer::Busy),
-            TxStatus::Late => count(&mut self.counts.missed_slots),
+            TxStatus::Late => count(&mut self.slot_stats.missed_slots),
             _ => self.finish(frame.index.into(), Status::Aborted),
         }
         self.plan();
@@ -180,12 +181,9 @@ impl<S: Scheduler> Tsch<'_, S> {
     /// Takes the reports that are not for the layer above.
     pub(super) fn collect_own(&mut self) {
         while let Some(sent) = self.context.queue.poll_event(&|handle| handle >= KEEP_ALIVE) {
-            if let (Address::Extended(to), MESSAGE..) = (sent.dst, sent.handle) {
-                self.tell(Notice::MessageSent(
-                    to,
-                    sent.handle as u8,
-                    sent.status == Status::Delivered,
-                ));
+            if let (Address::Extended(dst), MESSAGE..) = (sent.dst, sent.handle) {
+                let (tag, delivered) = (sent.handle as u8, sent.status == Status::Delivered);
+                self.tell(Notice::MessageSent { dst, tag, delivered });
             }
         }
     }

@@ -69,8 +69,10 @@ impl Scheduler for Alice<'_> {
     }
 
     fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
-        let ends = [context.address(), frame.to];
-        self.partners.listens(frame).then(|| self.cell(context, ends, Options::TX, frame.to.into()))
+        let ends = [context.address(), frame.dst];
+        self.partners
+            .listens(frame)
+            .then(|| self.cell(context, ends, Options::TX, frame.dst.into()))
     }
 
     fn least_cells(&self) -> usize {

@@ -27,7 +27,7 @@ pub use crate::mac::Context;
 #[non_exhaustive]
 pub struct Waiting {
     /// The neighbour.
-    pub to: ExtendedAddress,
+    pub dst: ExtendedAddress,
     /// How often the frame has failed.
     pub attempts: u8,
 }
@@ -62,16 +62,38 @@ pub enum Notice<'m> {
     /// A slot that has a cell is about to run, and can still be changed. This also comes at least
     /// once in 1,024 slots, so it serves as a timer.
     Slot,
-    /// A neighbour's beacon has come, with this join metric.
-    Beacon(ExtendedAddress, u8),
+    /// A neighbour's beacon has come.
+    #[non_exhaustive]
+    Beacon {
+        /// The neighbour.
+        src: ExtendedAddress,
+        /// How far it is from the root.
+        join_metric: u8,
+    },
     /// One attempt to send to a neighbour is over.
     Sent(Exchange),
     /// A frame for this node alone has come, perhaps not for the first time.
     Received(Exchange),
-    /// A neighbour has sent an IETF element with this sub-ID and content.
-    Message(ExtendedAddress, u8, &'m [u8]),
-    /// What [`Context::send`] took for this neighbour with this tag was delivered, or was not.
-    MessageSent(ExtendedAddress, u8, bool),
+    /// A neighbour has sent an IETF element.
+    #[non_exhaustive]
+    Message {
+        /// The neighbour.
+        src: ExtendedAddress,
+        /// Which protocol the content belongs to.
+        sub_id: u8,
+        /// What follows the sub-ID.
+        content: &'m [u8],
+    },
+    /// What [`Context::send`] took is done with.
+    #[non_exhaustive]
+    MessageSent {
+        /// The neighbour.
+        dst: ExtendedAddress,
+        /// The tag that it was sent with.
+        tag: u8,
+        /// It was acknowledged.
+        delivered: bool,
+    },
 }
 
 /// Fills a node's schedule. `examples/own_scheduler.rs` is one in a few lines.

@@ -3,8 +3,8 @@
 use motenet_base::{Duration, Instant, InvalidSetting, Random};
 use motenet_ieee802154::ExtendedAddress;
 
-use super::negotiator::{AUTONOMOUS, NEGOTIATED, Negotiator};
-use super::{Context, Exchange, Negotiation, Notice, Scheduler, Waiting};
+use super::negotiator::{AUTONOMOUS, NEGOTIATED, Negotiator, leave_to_negotiator};
+use super::{Context, Exchange, Negotiation, Notice, Scheduler};
 use crate::sixtop::{PeerSlot, Sixtop, TransactionSlot};
 use crate::wire::sixp::Position;
 use crate::{Cell, Options};
@@ -46,6 +46,17 @@ impl Default for Config {
     }
 }
 
+impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        self.negotiation.validate()?;
+        InvalidSetting::check("window", self.window, 1..=255)?;
+        InvalidSetting::check("add_above", self.add_above, 0..=self.window.into())?;
+        InvalidSetting::check("delete_below", self.delete_below, 0..=self.add_above.into())?;
+        InvalidSetting::check("relocate_gap", self.relocate_gap, 1..=100)
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 struct Usage {
     elapsed: u8,
@@ -72,10 +83,7 @@ impl<'a> Msf<'a> {
         transactions: &'a mut [TransactionSlot],
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("window", config.window, 1..=255)?;
-        InvalidSetting::check("add_above", config.add_above, 0..=config.window.into())?;
-        InvalidSetting::check("delete_below", config.delete_below, 0..=config.add_above.into())?;
-        InvalidSetting::check("relocate_gap", config.relocate_gap, 1..=100)?;
+        config.validate()?;
         let negotiator = Negotiator::new(config.negotiation, SFID, peers, transactions, random)?;
         Ok(Self { config, negotiator, usage: Default::default(), housekeeping_at: Instant::ZERO })
     }
@@ -166,15 +174,5 @@ impl Scheduler for Msf<'_> {
         self.negotiator.handle(context, notice);
     }
 
-    fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
-        self.negotiator.cell_for(context, frame)
-    }
-
-    fn shuns(&self, neighbour: ExtendedAddress) -> bool {
-        self.negotiator.shuns(neighbour)
-    }
-
-    fn least_cells(&self) -> usize {
-        4
-    }
+    leave_to_negotiator!();
 }

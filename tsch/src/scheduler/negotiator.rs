@@ -25,6 +25,24 @@ const DOUBT: u8 = 3;
 /// a parent that has lost it.
 const GIVE_UP: u8 = 6;
 
+/// The parts of `Scheduler` that a scheduler leaves to the [`Negotiator`] in its field `negotiator`.
+macro_rules! leave_to_negotiator {
+    () => {
+        fn cell_for(&self, context: &Context<'_>, frame: super::Waiting) -> Option<crate::Cell> {
+            self.negotiator.cell_for(context, frame)
+        }
+
+        fn shuns(&self, neighbour: motenet_ieee802154::ExtendedAddress) -> bool {
+            self.negotiator.shuns(neighbour)
+        }
+
+        fn least_cells(&self) -> usize {
+            4
+        }
+    };
+}
+pub(super) use leave_to_negotiator;
+
 /// The settings of every scheduler that negotiates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -49,6 +67,23 @@ impl Default for Negotiation {
             sub_id: SUB_ID,
             audit_interval: sixtop::Config::default().audit_interval,
         }
+    }
+}
+
+impl Negotiation {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        check_len("slotframe_len", self.slotframe_len, 3)?;
+        check_len("beacon_len", self.beacon_len.unwrap_or(2), 2)?;
+        if self.sub_id != DRAFT_SUB_ID {
+            InvalidSetting::check("sub_id (if not 201)", self.sub_id, 1..=1)?;
+        }
+        self.sixtop(0).validate()
+    }
+
+    fn sixtop(&self, sfid: u8) -> sixtop::Config {
+        let audit_interval = self.audit_interval;
+        sixtop::Config { sfid, slotframe: NEGOTIATED, audit_interval, ..Default::default() }
     }
 }
 
@@ -77,20 +112,9 @@ impl<'a> Negotiator<'a> {
         transactions: &'a mut [TransactionSlot],
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
-        check_len("slotframe_len", settings.slotframe_len, 3)?;
-        check_len("beacon_len", settings.beacon_len.unwrap_or(2), 2)?;
-        if settings.sub_id != DRAFT_SUB_ID {
-            InvalidSetting::check("sub_id (if not 201)", settings.sub_id, 1..=1)?;
-        }
-        let config = sixtop::Config {
-            sfid,
-            slotframe: NEGOTIATED,
-            audit_interval: settings.audit_interval,
-            ..Default::default()
-        };
         Ok(Self {
             settings,
-            sixtop: Sixtop::new(config, peers, transactions, random)?,
+            sixtop: Sixtop::new(settings.sixtop(sfid), peers, transactions, random)?,
             parent: None,
             former: None,
             wanted: [1, 0],
@@ -121,15 +145,16 @@ impl<'a> Negotiator<'a> {
     }
 
     pub(super) fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
-        let is_in_doubt =
-            frame.attempts >= DOUBT || (self.parent == Some(frame.to) && self.failing.0 >= GIVE_UP);
+        let is_in_doubt = frame.attempts >= DOUBT
+            || (self.parent == Some(frame.dst) && self.failing.0 >= GIVE_UP);
         let is_served = || {
             self.sixtop
-                .cells_with(context.schedule(), frame.to)
-                .any(|cell| cell.sends_to(frame.to.into()))
+                .cells_with(context.schedule(), frame.dst)
+                .any(|cell| cell.sends_to(frame.dst.into()))
         };
-        (is_in_doubt || !is_served())
-            .then(|| autonomous(context, frame.to, Options::TX | Options::SHARED, frame.to.into()))
+        (is_in_doubt || !is_served()).then(|| {
+            autonomous(context, frame.dst, Options::TX | Options::SHARED, frame.dst.into())
+        })
     }
 
     pub(super) fn handle(&mut self, context: &mut Context<'_>, notice: Notice<'_>) {
@@ -139,11 +164,11 @@ impl<'a> Negotiator<'a> {
             Notice::Sent(frame) if self.parent == Some(frame.peer) => {
                 return self.note_attempt(frame);
             }
-            Notice::Message(from, SUB_ID | DRAFT_SUB_ID, message) => {
-                self.sixtop.handle_input(now, context.schedule_mut(), from, message)
+            Notice::Message { src, sub_id: SUB_ID | DRAFT_SUB_ID, content } => {
+                self.sixtop.handle_input(now, context.schedule_mut(), src, content)
             }
-            Notice::MessageSent(to, tag, delivered) => {
-                self.sixtop.handle_sent(now, context.schedule_mut(), to, tag, delivered)
+            Notice::MessageSent { dst, tag, delivered } => {
+                self.sixtop.handle_sent(now, context.schedule_mut(), dst, tag, delivered)
             }
             Notice::Moved => None,
             Notice::Slot if now >= self.look_at => None,
@@ -164,11 +189,11 @@ impl<'a> Negotiator<'a> {
             && let Some(message) = self.sixtop.poll_transmit(&mut buffer)
         {
             let bytes = buffer.get(..message.len).unwrap_or_default();
-            if context.send(message.to, self.settings.sub_id, bytes, message.tag).is_err() {
+            if context.send(message.dst, self.settings.sub_id, bytes, message.tag).is_err() {
                 self.sixtop.handle_sent(
                     now,
                     context.schedule_mut(),
-                    message.to,
+                    message.dst,
                     message.tag,
                     false,
                 );
@@ -185,7 +210,8 @@ impl<'a> Negotiator<'a> {
         let cell = autonomous(context, context.address(), Options::RX, Peer::NOBODY);
         _ = context.schedule_mut().add(cell);
         if let Some(len) = self.settings.beacon_len {
-            let [slot, offset] = [len, 16].map(|bound| context.random().below(bound.into()) as u16);
+            let [slot, offset] =
+                [len, 16].map(|bound| context.random_mut().below(bound.into()) as u16);
             let options = Options::TX | Options::BEACONS;
             _ = context.schedule_mut().set_slotframe(BEACONS, len);
             _ = context.schedule_mut().add(Cell::new(BEACONS, slot, offset, options, Peer::NOBODY));
@@ -238,9 +264,12 @@ impl<'a> Negotiator<'a> {
     fn react(&mut self, context: &mut Context<'_>, event: Event<'_>) {
         let now = context.now();
         match event {
-            Event::Completed(_, Answer::Changed(1..)) => return self.failing.0 = 0,
-            Event::Signal(..) | Event::Failed(_, Failure::Refused(ReturnCode::SEQNUM)) => return,
-            Event::Failed(peer, Failure::Refused(code))
+            Event::Completed { answer: Answer::Changed { cells: 1.. }, .. } => {
+                return self.failing.0 = 0;
+            }
+            Event::Signal { .. }
+            | Event::Failed { failure: Failure::Refused(ReturnCode::SEQNUM), .. } => return,
+            Event::Failed { peer, failure: Failure::Refused(code) }
                 if code != ReturnCode::BUSY && code != ReturnCode::LOCKED =>
             {
                 self.sixtop.clear(now, context.schedule_mut(), peer);
@@ -251,7 +280,7 @@ impl<'a> Negotiator<'a> {
             }
             _ => {}
         }
-        self.retry_at = now + WAIT + context.random().within(WAIT);
+        self.retry_at = now + WAIT + context.random_mut().within(WAIT);
         // Its cells carry nothing, so they do not wait for a parent that is slow to give any.
         self.release_former(context);
     }

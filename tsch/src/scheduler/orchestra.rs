@@ -136,16 +136,19 @@ impl Scheduler for Orchestra {
                     }
                 }
             }
-            Notice::Beacon(from, 0) => self.root = Some(from),
+            Notice::Beacon { src, join_metric: 0 } => self.root = Some(src),
             _ => {}
         }
     }
 
     fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
-        let cell = unicast_cell(context, &self.config, [frame.to; 2], SHARED_TX, frame.to.into());
+        let cell = unicast_cell(context, &self.config, [frame.dst; 2], SHARED_TX, frame.dst.into());
         // A root that does not listen all the time still has its own cell.
         Some(
-            match self.config.root_len.filter(|_| self.root == Some(frame.to) && frame.attempts < 4)
+            match self
+                .config
+                .root_len
+                .filter(|_| self.root == Some(frame.dst) && frame.attempts < 4)
             {
                 Some(len) => Cell { slotframe: ROOT, slot: hash(context.address(), len), ..cell },
                 None => cell,
@@ -192,10 +195,10 @@ impl Scheduler for SenderBased<'_> {
     }
 
     fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
-        let ends = [context.address(), frame.to];
+        let ends = [context.address(), frame.dst];
         self.partners
             .listens(frame)
-            .then(|| unicast_cell(context, &self.config, ends, SHARED_TX, frame.to.into()))
+            .then(|| unicast_cell(context, &self.config, ends, SHARED_TX, frame.dst.into()))
     }
 
     fn least_cells(&self) -> usize {

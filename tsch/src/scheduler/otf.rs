@@ -1,12 +1,11 @@
 //! On-the-fly scheduling (Palattella and others, 2016), and its enhanced form, E-OTF.
 
 use motenet_base::{Instant, InvalidSetting, Random};
-use motenet_ieee802154::ExtendedAddress;
 
-use super::negotiator::{NEGOTIATED, Negotiator};
-use super::{Context, Negotiation, Notice, Scheduler, Waiting};
+use super::negotiator::{NEGOTIATED, Negotiator, leave_to_negotiator};
+use super::{Context, Negotiation, Notice, Scheduler};
+use crate::Options;
 use crate::sixtop::{PeerSlot, Sixtop, TransactionSlot};
-use crate::{Cell, Options};
 
 /// Means are kept in 256ths.
 const ONE: u32 = 256;
@@ -51,6 +50,13 @@ impl Default for Config {
 }
 
 impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        self.negotiation.validate()?;
+        InvalidSetting::check("period", self.period, 1..=255)?;
+        InvalidSetting::check("use_threshold", self.use_threshold, 0..=100)
+    }
+
     /// How many cells to have, given how many are required and how many are scheduled.
     fn decide(&self, required: u32, scheduled: u32, is_congested: bool, is_well_used: bool) -> u32 {
         let (hysteresis, bonus) = (u32::from(self.hysteresis), u32::from(self.bonus));
@@ -101,8 +107,7 @@ impl<'a> Otf<'a> {
         transactions: &'a mut [TransactionSlot],
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("period", config.period, 1..=255)?;
-        InvalidSetting::check("use_threshold", config.use_threshold, 0..=100)?;
+        config.validate()?;
         let negotiator =
             Negotiator::new(config.negotiation, config.sfid, peers, transactions, random)?;
         Ok(Self {
@@ -170,17 +175,7 @@ impl Scheduler for Otf<'_> {
         self.negotiator.handle(context, notice);
     }
 
-    fn cell_for(&self, context: &Context<'_>, frame: Waiting) -> Option<Cell> {
-        self.negotiator.cell_for(context, frame)
-    }
-
-    fn shuns(&self, neighbour: ExtendedAddress) -> bool {
-        self.negotiator.shuns(neighbour)
-    }
-
-    fn least_cells(&self) -> usize {
-        4
-    }
+    leave_to_negotiator!();
 }
 
 #[cfg(test)]

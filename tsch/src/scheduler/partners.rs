@@ -93,7 +93,7 @@ impl<'a> Partners<'a> {
 
     pub(super) fn listens(&self, frame: Waiting) -> bool {
         let listens = |slot: &PartnerSlot| {
-            slot.address == frame.to && (slot.outward.is_steady || slot.is_child)
+            slot.address == frame.dst && (slot.outward.is_steady || slot.is_child)
         };
         frame.attempts < PATIENCE && self.slots.iter().any(listens)
     }

@@ -11,9 +11,9 @@ use crate::wire::sixp::{Position, ReturnCode};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub struct Outgoing {
+pub struct Transmit {
     /// The neighbour.
-    pub to: ExtendedAddress,
+    pub dst: ExtendedAddress,
     /// Its length in the buffer.
     pub len: usize,
     /// For [`Sixtop::handle_sent`](super::Sixtop::handle_sent).
@@ -25,12 +25,26 @@ pub struct Outgoing {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Answer<'m> {
-    /// This many cells were added, deleted or moved, which may be fewer than were asked for.
-    Changed(u8),
-    /// The neighbour has this many cells.
-    Count(u16),
-    /// The neighbour has these cells, and whether they are its last.
-    List(List<'m, Position>, bool),
+    /// An ADD, a DELETE or a RELOCATE is done.
+    #[non_exhaustive]
+    Changed {
+        /// How many were added, deleted or moved, which may be fewer than were asked for.
+        cells: u8,
+    },
+    /// The answer to a COUNT.
+    #[non_exhaustive]
+    Count {
+        /// How many the neighbour has.
+        cells: u16,
+    },
+    /// The answer to a LIST.
+    #[non_exhaustive]
+    List {
+        /// Those that the neighbour has.
+        cells: List<'m, Position>,
+        /// No more follow them.
+        is_last: bool,
+    },
     /// The neighbour's scheduling function says this.
     Signal(&'m [u8]),
 }
@@ -57,13 +71,33 @@ pub enum Failure {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event<'m> {
-    /// A request to this neighbour has worked.
-    Completed(ExtendedAddress, Answer<'m>),
-    /// A request to this neighbour has not.
-    Failed(ExtendedAddress, Failure),
-    /// A neighbour signals this metadata and payload. The response is empty unless
+    /// A request has worked.
+    #[non_exhaustive]
+    Completed {
+        /// The neighbour that was asked.
+        peer: ExtendedAddress,
+        /// What it gave.
+        answer: Answer<'m>,
+    },
+    /// A request has not worked.
+    #[non_exhaustive]
+    Failed {
+        /// The neighbour that was asked.
+        peer: ExtendedAddress,
+        /// Why.
+        failure: Failure,
+    },
+    /// A neighbour signals. The response is empty unless
     /// [`Sixtop::answer_signal`](super::Sixtop::answer_signal) fills it before it is sent.
-    Signal(ExtendedAddress, u16, &'m [u8]),
+    #[non_exhaustive]
+    Signal {
+        /// The neighbour.
+        peer: ExtendedAddress,
+        /// The request's metadata.
+        metadata: u16,
+        /// What it says.
+        payload: &'m [u8],
+    },
 }
 
 /// Why a request is not made.
@@ -74,7 +108,7 @@ pub enum Error {
     /// A transaction or a repair with this neighbour is under way.
     Busy,
     /// The table of neighbours, that of transactions, or the schedule has no room.
-    Full,
+    TableFull,
     /// The message does not fit in a frame.
     TooLong,
     /// The options name no direction, the count is 0, or there are too few candidates.
@@ -89,7 +123,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Busy => "a transaction with this neighbour is under way",
-            Self::Full => "a table of 6P's, or the schedule, is full",
+            Self::TableFull => "a table of 6P's, or the schedule, is full",
             Self::TooLong => "the message does not fit in a frame",
             Self::Invalid => "the request's options, count and candidates do not agree",
             Self::Unavailable(cell) => {

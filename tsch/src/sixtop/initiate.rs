@@ -29,8 +29,9 @@ impl Sixtop<'_> {
         if let Some(change) = Change::of(request.command, false) {
             self.check(schedule, peer, &change)?;
         }
-        self.admit(schedule, peer).ok_or(Error::Full)?;
-        self.begin(now, peer, Step::Asking, request.command.code(), fields).ok_or(Error::Full)?;
+        self.admit(schedule, peer).ok_or(Error::TableFull)?;
+        self.begin(now, peer, Step::Asking, request.command.code(), fields)
+            .ok_or(Error::TableFull)?;
         self.forget_answer(peer);
         Ok(())
     }
@@ -44,7 +45,7 @@ impl Sixtop<'_> {
         if !change.is_valid() || change.lacks_candidates() {
             return Err(Error::Invalid);
         } else if change.adds() && self.room(schedule, peer) < change.count {
-            return Err(Error::Full);
+            return Err(Error::TableFull);
         }
         let missing = change
             .existing()
@@ -61,7 +62,7 @@ impl Sixtop<'_> {
         &mut self,
         now: Instant,
         schedule: &mut Schedule<'_>,
-        from: ExtendedAddress,
+        src: ExtendedAddress,
         header: Header,
         fields: &'m [u8],
     ) -> Option<Event<'m>> {
@@ -70,12 +71,12 @@ impl Sixtop<'_> {
         let is_ours = |step, seqnum| {
             step == Step::Asking && (seqnum == header.seqnum || code == ReturnCode::SEQNUM)
         };
-        let Some(open) = self.open(from).copied().filter(|open| is_ours(open.step, open.seqnum))
+        let Some(open) = self.open(src).copied().filter(|open| is_ours(open.step, open.seqnum))
         else {
             if !code.is_error() && !fields.is_empty() {
                 // If this is late and no copy, the neighbour has acted on it.
-                self.admit(schedule, from);
-                self.suspect(now, from);
+                self.admit(schedule, src);
+                self.suspect(now, src);
             }
             return None;
         };
@@ -84,44 +85,46 @@ impl Sixtop<'_> {
             if code.0 > ReturnCode::LOCKED.0
                 && change.is_some_and(|change| change.candidates.is_empty())
             {
-                self.post(from, header, ReturnCode::ERROR);
+                self.post(src, header, ReturnCode::ERROR);
             }
-            return self.fail(now, schedule, from, Failure::Refused(code));
+            return self.fail(now, schedule, src, Failure::Refused(code));
         }
         let cells = List::parse(fields).ok();
         let answer = match (open.asked()?.command, change.zip(cells)) {
             (_, Some((change, offered))) if change.candidates.is_empty() => {
                 let (answer, deadline) =
-                    (self.choose(schedule, from, &change, offered), now + self.config.timeout * 2);
-                let open = self.open_mut(from)?;
+                    (self.choose(schedule, src, &change, offered), now + self.config.timeout * 2);
+                let open = self.open_mut(src)?;
                 (open.step, open.tag, open.answer, open.deadline) =
                     (Step::Confirming, None, answer, deadline);
                 return None;
             }
             (_, Some((change, chosen))) if change.allows(change.candidates, chosen) => {
-                self.open_mut(from)?.answer = Fields::of_cells(chosen.iter());
-                return self.commit(now, schedule, from);
+                self.open_mut(src)?.answer = Fields::of_cells(chosen.iter());
+                return self.commit(now, schedule, src);
             }
             (Command::Clear, _) => {
-                self.forget(schedule, from);
+                self.forget(schedule, src);
                 return None;
             }
-            (Command::Count(_), _) => Reader::new(fields).u16_le().ok().map(Answer::Count),
+            (Command::Count(_), _) => {
+                Reader::new(fields).u16_le().ok().map(|cells| Answer::Count { cells })
+            }
             (Command::List { .. }, _) => {
-                cells.map(|cells| Answer::List(cells, code == ReturnCode::END_OF_LIST))
+                cells.map(|cells| Answer::List { cells, is_last: code == ReturnCode::END_OF_LIST })
             }
             (Command::Signal(_) | Command::Other(..), _) => Some(Answer::Signal(fields)),
             _ => None,
         };
         let Some(answer) = answer else {
-            return self.fail(now, schedule, from, Failure::Inconsistent);
+            return self.fail(now, schedule, src, Failure::Inconsistent);
         };
-        self.close(from);
-        self.count_transaction(from);
-        if let (true, Answer::List(cells, is_last)) = (open.is_upkeep, answer) {
-            self.compare(now, schedule, from, cells, is_last);
+        self.close(src);
+        self.count_transaction(src);
+        if let (true, Answer::List { cells, is_last }) = (open.is_upkeep, answer) {
+            self.compare(now, schedule, src, cells, is_last);
             return None;
         }
-        Some(Event::Completed(from, answer))
+        Some(Event::Completed { peer: src, answer })
     }
 }

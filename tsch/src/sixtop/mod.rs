@@ -13,14 +13,14 @@ mod tables;
 use motenet_base::{Duration, Instant, InvalidSetting, Random, SeededRandom};
 use motenet_ieee802154::ExtendedAddress;
 
-pub use self::events::{Answer, Error, Event, Failure, Outgoing};
+pub use self::events::{Answer, Error, Event, Failure, Transmit};
 pub use self::tables::{MAX_MESSAGE_LEN, PeerSlot, TransactionSlot};
 use self::tables::{Step, Transaction};
 use crate::Schedule;
 use crate::wire::sixp::{Header, Kind, ReturnCode};
 
 /// A [`Sixtop`]'s settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
@@ -114,32 +114,32 @@ impl<'a> Sixtop<'a> {
         &mut self,
         now: Instant,
         schedule: &mut Schedule<'_>,
-        from: ExtendedAddress,
+        src: ExtendedAddress,
         message: &'m [u8],
     ) -> Option<Event<'m>> {
         let (header, fields) = Header::parse(message).ok()?;
         if header.version != 0 || header.sfid != self.config.sfid {
             if header.kind == Kind::Request {
                 self.post(
-                    from,
+                    src,
                     header,
                     if header.version != 0 { ReturnCode::VERSION } else { ReturnCode::SFID },
                 );
             }
             return None;
         }
-        if self.is_repeat(now, from, message) {
+        if self.is_repeat(now, src, message) {
             return None;
         }
         let event = match header.kind {
-            Kind::Request => self.handle_request(now, schedule, from, header, fields),
-            Kind::Response => self.handle_response(now, schedule, from, header, fields),
+            Kind::Request => self.handle_request(now, schedule, src, header, fields),
+            Kind::Response => self.handle_response(now, schedule, src, header, fields),
             Kind::Confirmation => {
-                self.handle_confirmation(now, schedule, from, header, fields);
+                self.handle_confirmation(now, schedule, src, header, fields);
                 None
             }
         };
-        self.remember(now, from, message);
+        self.remember(now, src, message);
         event
     }
 
@@ -148,16 +148,16 @@ impl<'a> Sixtop<'a> {
         &mut self,
         now: Instant,
         schedule: &mut Schedule<'_>,
-        sent: ExtendedAddress,
+        dst: ExtendedAddress,
         tag: u8,
         delivered: bool,
     ) -> Option<Event<'static>> {
         let timeout = self.config.timeout;
-        let open = self.open_mut(sent).filter(|open| open.tag == Some(tag))?;
+        let open = self.open_mut(dst).filter(|open| open.tag == Some(tag))?;
         if !delivered {
-            return self.fail(now, schedule, sent, Failure::Undelivered);
+            return self.fail(now, schedule, dst, Failure::Undelivered);
         } else if open.is_last_step() {
-            return self.commit(now, schedule, sent);
+            return self.commit(now, schedule, dst);
         }
         (open.deadline, open.is_acked) = (now + timeout, true);
         None
@@ -183,11 +183,11 @@ impl<'a> Sixtop<'a> {
     }
 
     /// Writes the next message to send. `buffer` must hold [`MAX_MESSAGE_LEN`] bytes.
-    pub fn poll_transmit(&mut self, buffer: &mut [u8]) -> Option<Outgoing> {
+    pub fn poll_transmit(&mut self, buffer: &mut [u8]) -> Option<Transmit> {
         let mut open = self.transactions.iter_mut().filter_map(|slot| slot.0.as_mut());
         let Some(open) = open.find(|open| open.tag.is_none()) else {
-            let (to, header) = self.outbox.iter_mut().find_map(Option::take)?;
-            return Some(Outgoing { to, len: header.emit(&[], buffer).ok()?, tag: 0 });
+            let (dst, header) = self.outbox.iter_mut().find_map(Option::take)?;
+            return Some(Transmit { dst, len: header.emit(&[], buffer).ok()?, tag: 0 });
         };
         let (kind, code, fields) = match open.step {
             Step::Asking => (Kind::Request, open.command, &open.request),
@@ -199,7 +199,7 @@ impl<'a> Sixtop<'a> {
             .ok()?;
         self.tag = next(self.tag);
         open.tag = Some(self.tag);
-        Some(Outgoing { to: open.peer, len, tag: self.tag })
+        Some(Transmit { dst: open.peer, len, tag: self.tag })
     }
 
     /// When [`Self::handle_timeout`] is next due.
@@ -231,8 +231,8 @@ impl<'a> Sixtop<'a> {
         self.count_transaction(peer);
         let changed = self.apply(now, schedule, &done);
         (done.step != Step::Answering).then_some(match changed {
-            Some(count) => Event::Completed(peer, Answer::Changed(count)),
-            None => Event::Failed(peer, Failure::Inconsistent),
+            Some(cells) => Event::Completed { peer, answer: Answer::Changed { cells } },
+            None => Event::Failed { peer, failure: Failure::Inconsistent },
         })
     }
 
@@ -263,7 +263,7 @@ impl<'a> Sixtop<'a> {
         } else if failure == Failure::TimedOut {
             self.suspect(now, peer);
         }
-        (done.step != Step::Answering && !done.is_upkeep).then_some(Event::Failed(peer, failure))
+        (done.step != Step::Answering && !done.is_upkeep).then_some(Event::Failed { peer, failure })
     }
 }
 

@@ -23,16 +23,16 @@ impl Sixtop<'_> {
         &mut self,
         now: Instant,
         schedule: &mut Schedule<'_>,
-        from: ExtendedAddress,
+        src: ExtendedAddress,
         header: Header,
         fields: &'m [u8],
     ) -> Option<Event<'m>> {
-        let (request, open) = (Request::parse(header.code, fields).ok(), self.open(from).copied());
+        let (request, open) = (Request::parse(header.code, fields).ok(), self.open(src).copied());
         if request.is_some_and(|request| request.command == Command::Clear) {
-            self.forget(schedule, from);
-            self.post(from, header, ReturnCode::SUCCESS);
+            self.forget(schedule, src);
+            self.post(src, header, ReturnCode::SUCCESS);
             let cut_short = open.filter(|open| open.step != Step::Answering && !open.is_upkeep);
-            return cut_short.map(|_| Event::Failed(from, Failure::Cleared));
+            return cut_short.map(|_| Event::Failed { peer: src, failure: Failure::Cleared });
         }
         let mut event = None;
         match open {
@@ -42,51 +42,53 @@ impl Sixtop<'_> {
                     && open.tag.is_some()
                     && header.seqnum == next(open.seqnum) =>
             {
-                event = self.commit(now, schedule, from);
+                event = self.commit(now, schedule, src);
             }
             Some(open) if open.step == Step::Answering => {
-                self.post(from, header, ReturnCode::RESET);
+                self.post(src, header, ReturnCode::RESET);
                 return None;
             }
             _ => {}
         }
-        let Some(&mut peer) = self.admit(schedule, from) else {
-            self.post(from, header, ReturnCode::BUSY);
+        let Some(&mut peer) = self.admit(schedule, src) else {
+            self.post(src, header, ReturnCode::BUSY);
             return event;
         };
         if peer.must_clear || header.seqnum != peer.seqnum {
             let seqnum = if header.seqnum == 0 { 0 } else { peer.seqnum };
             self.post(
-                from,
+                src,
                 Header::new(header.kind, header.code, header.sfid, seqnum),
                 ReturnCode::SEQNUM,
             );
-            self.suspect(now, from);
+            self.suspect(now, src);
             return event;
         }
         // There is room for one event only, so a signal must then be asked again.
         let signal = request.and_then(|request| match request.command {
-            Command::Signal(payload) => Some(Event::Signal(from, request.metadata, payload)),
+            Command::Signal(payload) => {
+                Some(Event::Signal { peer: src, metadata: request.metadata, payload })
+            }
             _ => None,
         });
         let answer = match request.zip(Fields::new(fields)) {
-            _ if self.open(from).is_some() || !self.has_room() || event.and(signal).is_some() => {
+            _ if self.open(src).is_some() || !self.has_room() || event.and(signal).is_some() => {
                 Err(ReturnCode::BUSY)
             }
             Some((request, stored)) => {
-                self.answer(schedule, from, request.command).map(|answer| (stored, answer))
+                self.answer(schedule, src, request.command).map(|answer| (stored, answer))
             }
             None => Err(ReturnCode::ERROR),
         };
         match answer {
             Ok((stored, answer)) => {
-                let open = self.begin(now, from, Step::Answering, header.code, stored)?;
+                let open = self.begin(now, src, Step::Answering, header.code, stored)?;
                 (open.code, open.answer) = answer;
                 event.or(signal)
             }
             Err(code) => {
-                self.post(from, header, code);
-                self.count_transaction(from);
+                self.post(src, header, code);
+                self.count_transaction(src);
                 event
             }
         }
@@ -95,11 +97,11 @@ impl Sixtop<'_> {
     fn answer(
         &mut self,
         schedule: &Schedule<'_>,
-        from: ExtendedAddress,
+        src: ExtendedAddress,
         command: Command<'_>,
     ) -> Result<(ReturnCode, Fields), ReturnCode> {
         let selected = |options: Options| {
-            self.cells_with(schedule, from).filter(move |cell| selects(options, cell))
+            self.cells_with(schedule, src).filter(move |cell| selects(options, cell))
         };
         let fields = match command {
             Command::Count(options) => {
@@ -121,7 +123,7 @@ impl Sixtop<'_> {
             _ => {
                 let change =
                     Change::of(command, true).filter(Change::is_valid).ok_or(ReturnCode::ERROR)?;
-                self.answer_change(schedule, from, &change)?
+                self.answer_change(schedule, src, &change)?
             }
         };
         Ok((ReturnCode::SUCCESS, fields))
@@ -130,20 +132,17 @@ impl Sixtop<'_> {
     fn answer_change(
         &mut self,
         schedule: &Schedule<'_>,
-        from: ExtendedAddress,
+        src: ExtendedAddress,
         change: &Change<'_>,
     ) -> Result<Fields, ReturnCode> {
         if change.lacks_candidates()
-            || !change
-                .existing()
-                .iter()
-                .all(|cell| self.holds(schedule, from, change.options, cell))
+            || !change.existing().iter().all(|cell| self.holds(schedule, src, change.options, cell))
         {
             return Err(ReturnCode::CELL_LIST);
         } else if change.candidates.is_empty() {
-            return Ok(self.propose(schedule, from, change));
+            return Ok(self.propose(schedule, src, change));
         }
-        let chosen = self.choose(schedule, from, change, change.candidates);
+        let chosen = self.choose(schedule, src, change, change.candidates);
         let is_locked = |cell: Position| {
             self.is_vacant(schedule, cell.slot) && !self.is_free(schedule, cell.slot)
         };
@@ -158,26 +157,26 @@ impl Sixtop<'_> {
         &mut self,
         now: Instant,
         schedule: &mut Schedule<'_>,
-        from: ExtendedAddress,
+        src: ExtendedAddress,
         header: Header,
         fields: &[u8],
     ) {
         let code = ReturnCode(header.code);
-        let Some(open) = self.open_mut(from).filter(|open| {
+        let Some(open) = self.open_mut(src).filter(|open| {
             open.step == Step::Answering && !open.is_last_step() && open.seqnum == header.seqnum
         }) else {
-            self.admit(schedule, from);
-            return self.suspect(now, from);
+            self.admit(schedule, src);
+            return self.suspect(now, src);
         };
         let chosen = List::parse(fields).ok();
         match chosen.filter(|&chosen| {
             open.change().is_some_and(|change| change.allows(open.answer.cells(), chosen))
         }) {
-            _ if code.is_error() => _ = self.fail(now, schedule, from, Failure::Refused(code)),
-            None => _ = self.fail(now, schedule, from, Failure::Inconsistent),
+            _ if code.is_error() => _ = self.fail(now, schedule, src, Failure::Refused(code)),
+            None => _ = self.fail(now, schedule, src, Failure::Inconsistent),
             Some(chosen) => {
                 open.answer = Fields::of_cells(chosen.iter());
-                self.commit(now, schedule, from);
+                self.commit(now, schedule, src);
             }
         }
     }

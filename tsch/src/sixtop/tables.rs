@@ -186,13 +186,13 @@ impl Sixtop<'_> {
     }
 
     /// The content counts beside the number, which starts again after each CLEAR (3.4.6.1).
-    pub(super) fn is_repeat(&self, now: Instant, from: ExtendedAddress, message: &[u8]) -> bool {
-        self.peer(from).is_some_and(|peer| peer.last.0 == digest(message) && now < peer.last.1)
+    pub(super) fn is_repeat(&self, now: Instant, src: ExtendedAddress, message: &[u8]) -> bool {
+        self.peer(src).is_some_and(|peer| peer.last.0 == digest(message) && now < peer.last.1)
     }
 
-    pub(super) fn remember(&mut self, now: Instant, from: ExtendedAddress, message: &[u8]) {
+    pub(super) fn remember(&mut self, now: Instant, src: ExtendedAddress, message: &[u8]) {
         let until = now + self.config.timeout;
-        if let Some(peer) = self.peer_mut(from) {
+        if let Some(peer) = self.peer_mut(src) {
             peer.last = (digest(message), until);
         }
     }

@@ -32,28 +32,28 @@ fn every_plan_is_free_of_conflicts_and_carries_all_the_traffic() {
             for node in 0..count {
                 let radios = if node == 0 { config.sink_radios.into() } else { 1 };
                 assert!(
-                    slot.iter().filter(|link| link.from == node || link.to == node).count()
+                    slot.iter().filter(|link| link.src == node || link.dst == node).count()
                         <= radios
                 );
             }
             for (index, link) in slot.iter().enumerate() {
                 assert!(
-                    link.to == parents[link.from] && link.channel_offset < config.channel_offsets
+                    link.dst == parents[link.src] && link.channel_offset < config.channel_offsets
                 );
                 for other in
                     slot[..index].iter().filter(|other| other.channel_offset == link.channel_offset)
                 {
-                    let mut pairs = [link.from, link.to]
+                    let mut pairs = [link.src, link.dst]
                         .into_iter()
-                        .flat_map(|a| [(a, other.from), (a, other.to)]);
+                        .flat_map(|a| [(a, other.src), (a, other.dst)]);
                     assert!(
                         pairs.all(|(a, b)| a != b && !reaches(a, b) && !reaches(b, a)),
                         "seed {seed}"
                     );
                 }
-                held[link.from] =
-                    held[link.from].checked_sub(1).expect("a cell with nothing to send");
-                held[link.to] += 1;
+                held[link.src] =
+                    held[link.src].checked_sub(1).expect("a cell with nothing to send");
+                held[link.dst] += 1;
             }
         }
         assert_eq!(held[0], total, "seed {seed}, {algorithm:?}");
@@ -84,15 +84,18 @@ fn what_cannot_be_planned_is_an_error() {
     let mut config = Config::new(Algorithm::Tasa);
     let outcome =
         |config: &Config, node| plan(config, &mut [Node::SINK, node], &|_, _| true, &mut |_| {});
-    assert_eq!(
-        [1, 2].map(|parent| outcome(&config, Node::new(parent, 1))),
-        [Err(Error::NotATree(1)); 2]
-    );
+    for parent in [1, 2] {
+        let error = outcome(&config, Node::new(parent, 1)).unwrap_err();
+        assert_eq!(error.to_string(), "the parents of node 1 lead to no sink");
+    }
     config.slots = 3;
     assert_eq!(
         [3, 4].map(|load| outcome(&config, Node::new(0, load))),
         [Ok(3), Err(Error::DoesNotFit)]
     );
     config.channel_offsets = 0;
-    assert_eq!(outcome(&config, Node::new(0, 1)), Err(Error::DoesNotFit));
+    assert_eq!(
+        outcome(&config, Node::new(0, 1)),
+        Err(Error::Setting(config.validate().unwrap_err()))
+    );
 }

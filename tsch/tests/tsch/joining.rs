@@ -68,7 +68,7 @@ fn a_node_learns_the_template_and_the_sequence_from_its_beacon() {
         let mut network = Network::line(2, 40.0, |node| {
             let mut config = config(node);
             if node == 0 {
-                config.timing = Timing::with_length(length);
+                config.timing = Timing::with_length(motenet_base::Duration::from_micros(length));
                 config.hopping = Hopping::new((11 + excluded..=26).map(Channel)).unwrap();
             }
             Station::new(&arena, node, config, Minimal::default()).secured(&arena, 1, 2)
@@ -112,12 +112,12 @@ fn the_network_runs_on_as_the_slot_number_passes_2_to_the_32_and_2_to_the_40() {
             network.at(2).mac.asn().unwrap().get().abs_diff(Asn::new((1 << bits) + 59_000).get())
                 < 30
         );
-        assert_eq!(network.at(2).mac.counts().departures, 0);
+        assert_eq!(network.at(2).mac.slot_stats().departures, 0);
     }
 }
 
 /// The root sends a beacon every two minutes, in which the clocks part by more than the guard time.
-fn departures(keep_alive: Option<u64>, compensation: bool) -> (u16, i32) {
+fn departures(keep_alive: Option<u64>, compensation: bool) -> (u32, i32) {
     let arena = Arena::new();
     let mut network = Network::line(2, 40.0, |node| {
         let mut config = config(node);
@@ -127,7 +127,7 @@ fn departures(keep_alive: Option<u64>, compensation: bool) -> (u16, i32) {
         Station::new(&arena, node, config, Minimal::default())
     });
     network.run(3600);
-    (network.at(1).mac.counts().departures, network.at(1).mac.drift_ppb())
+    (network.at(1).mac.slot_stats().departures, network.at(1).mac.drift_ppb())
 }
 
 #[test]
@@ -154,9 +154,9 @@ fn a_new_time_source_is_asked_for_the_time_soon() {
     network.run(300);
     assert_eq!(network.at(2).mac.time_source(), Some(address(1)));
     let keep_alives = |network: &mut Network<'_>| {
-        let before = network.at(2).mac.counts().keep_alives;
+        let before = network.at(2).mac.slot_stats().keep_alives;
         network.run(25);
-        network.at(2).mac.counts().keep_alives - before
+        network.at(2).mac.slot_stats().keep_alives - before
     };
     assert!(keep_alives(&mut network) <= 1);
     [(0, 2), (2, 0)]

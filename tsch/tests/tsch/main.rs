@@ -7,5 +7,6 @@ mod schedule;
 mod security;
 mod sixtop;
 mod slots;
+mod stored;
 mod support;
 mod targets;

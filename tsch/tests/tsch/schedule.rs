@@ -41,11 +41,11 @@ fn a_schedule_refuses_what_it_cannot_hold() {
     assert_eq!(schedule.add(cell(4, 0)), Err(ScheduleError::UnknownSlotframe(4)));
     assert_eq!(schedule.set_slotframe(4, 0), Err(ScheduleError::OutOfRange));
     (0..6).for_each(|handle| schedule.set_slotframe(handle, 7).unwrap());
-    assert_eq!(schedule.set_slotframe(6, 7), Err(ScheduleError::Full));
+    assert_eq!(schedule.set_slotframe(6, 7), Err(ScheduleError::TableFull));
     assert_eq!(schedule.add(cell(4, 7)), Err(ScheduleError::OutOfRange));
     assert_eq!(
         [4, 3, 2].map(|handle| schedule.add(cell(handle, 6))),
-        [Ok(()), Ok(()), Err(ScheduleError::Full)]
+        [Ok(()), Ok(()), Err(ScheduleError::TableFull)]
     );
     schedule.remove_slotframe(3);
     assert_eq!(schedule.cells(), [cell(4, 6)]);
@@ -73,9 +73,16 @@ fn a_wrong_setting_is_named() {
         change(&mut config);
         config.validate().err().map(|error| error.name)
     };
-    assert_eq!(name(|config| config.timing = Timing::with_length(7600)), None);
     assert_eq!(
-        name(|config| config.timing = Timing::with_length(7500)),
+        name(
+            |config| config.timing = Timing::with_length(motenet_base::Duration::from_micros(7600))
+        ),
+        None
+    );
+    assert_eq!(
+        name(
+            |config| config.timing = Timing::with_length(motenet_base::Duration::from_micros(7500))
+        ),
         Some("timing.length (µs)")
     );
     assert_eq!(

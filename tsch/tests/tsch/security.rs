@@ -57,7 +57,9 @@ fn only_a_node_with_the_beacon_key_joins() {
     let arena = Arena::new();
     let mut network = secured(&arena);
     network
-        .act(0, |mac, _| mac.security().unwrap().keys().insert(KeyId::Index(1), None, key(9)))
+        .act(0, |mac, _| {
+            mac.security_mut().unwrap().keys_mut().insert(KeyId::Index(1), None, key(9))
+        })
         .unwrap();
     for stranger in [station(&arena, 1), station(&arena, 1).secured(&arena, 1, 2)] {
         network.simulator.power_on(1, stranger);
@@ -70,7 +72,7 @@ fn only_a_node_with_the_beacon_key_joins() {
 fn the_beacon_key_opens_no_data() {
     let arena = Arena::new();
     let mut network = secured(&arena);
-    network.act(1, |mac, _| mac.security().unwrap().use_keys(1, 1));
+    network.act(1, |mac, _| mac.security_mut().unwrap().use_keys(1, 1));
     network.send(1, 0, b"forged");
     network.run(20);
     assert!(network.at(0).received.is_empty() && network.at(0).mac.stats().unauthentic > 0);
@@ -83,10 +85,10 @@ fn a_key_is_rotated_while_frames_flow_and_comes_back_from_records() {
     for (step, node) in (0..3).flat_map(|step| [(step, 1), (step, 0)]) {
         network.send(1, 0, b"up");
         network.send(0, 1, b"down");
-        network.act(node, |mac, _| match (step, mac.security().unwrap()) {
-            (0, security) => security.keys().insert(KeyId::Index(3), None, key(3)).unwrap(),
+        network.act(node, |mac, _| match (step, mac.security_mut().unwrap()) {
+            (0, security) => security.keys_mut().insert(KeyId::Index(3), None, key(3)).unwrap(),
             (1, security) => security.use_keys(1, 3),
-            (_, security) => security.keys().remove(KeyId::Index(2), None),
+            (_, security) => security.keys_mut().remove(KeyId::Index(2), None),
         });
         network.run(10);
     }

@@ -54,7 +54,7 @@ impl<'a> Pair<'a> {
     fn input(&mut self, to: usize, from: usize, message: &[u8]) {
         let End { sixtop, schedule } = &mut self.ends[to];
         let event = sixtop.handle_input(self.now, schedule, address(from), message);
-        if let Some(Event::Signal(peer, _, payload)) = event {
+        if let Some(Event::Signal { peer, payload, .. }) = event {
             sixtop.answer_signal(peer, &payload.to_ascii_uppercase()).unwrap();
         }
         self.events.extend(event.map(|event| format!("{event:?}")));
@@ -64,7 +64,7 @@ impl<'a> Pair<'a> {
     fn pass(&mut self, from: usize, arrives: bool, is_acked: bool) -> Option<Vec<u8>> {
         let (End { sixtop, schedule }, mut buffer) = (&mut self.ends[from], [0; MAX_MESSAGE_LEN]);
         let message = sixtop.poll_transmit(&mut buffer)?;
-        let event = sixtop.handle_sent(self.now, schedule, message.to, message.tag, is_acked);
+        let event = sixtop.handle_sent(self.now, schedule, message.dst, message.tag, is_acked);
         self.events.extend(event.map(|event| format!("{event:?}")));
         if arrives {
             self.input(1 - from, from, &buffer[..message.len]);
@@ -117,12 +117,14 @@ impl<'a> Pair<'a> {
         own.iter().map(Position::from).collect()
     }
 
-    fn ended_with(&self, outcome: Result<Answer<'_>, Failure>) {
-        let event = outcome.map_or_else(
-            |why| Event::Failed(address(1), why),
-            |it| Event::Completed(address(1), it),
-        );
-        assert_eq!(self.events.last(), Some(&format!("{event:?}")));
+    fn failed_with(&self, failure: Failure) {
+        let event = format!("Failed {{ peer: {:?}, failure: {failure:?} }}", address(1));
+        assert_eq!(self.events.last(), Some(&event));
+    }
+
+    fn completed_with(&self, answer: &str) {
+        let event = format!("Completed {{ peer: {:?}, answer: {answer} }}", address(1));
+        assert_eq!(self.events.last(), Some(&event));
     }
 }
 
@@ -133,7 +135,7 @@ fn all_seven_commands_work_in_two_steps() {
     pair.does(add(2, &[at(1, 2), at(2, 2), at(3, 5)]));
     assert_eq!(pair.wire[0], [0, 1, 0, 0, 0, 0, 1, 2, 1, 0, 2, 0, 2, 0, 2, 0, 3, 0, 5, 0]);
     assert_eq!(pair.wire[1], [0x10, 0, 0, 0, 1, 0, 2, 0, 2, 0, 2, 0]);
-    pair.ended_with(Ok(Answer::Changed(2)));
+    pair.completed_with("Changed { cells: 2 }");
 
     pair.does(Command::Relocate {
         options: TX,
@@ -144,16 +146,16 @@ fn all_seven_commands_work_in_two_steps() {
     for (options, count) in [(TX, 2), (Options::RX, 0), (Options::empty(), 2), (Options::SHARED, 0)]
     {
         pair.does(Command::Count(options));
-        pair.ended_with(Ok(Answer::Count(count)));
+        pair.completed_with(&format!("Count {{ cells: {count} }}"));
     }
     for (offset, cells, is_last) in
         [(0, &[at(2, 2)][..], false), (1, &[at(9, 1)], true), (5, &[], true)]
     {
         pair.does(Command::List { options: TX, offset, limit: 1 });
-        pair.ended_with(Ok(Answer::List(List::new(cells), is_last)));
+        pair.completed_with(&format!("List {{ cells: {cells:?}, is_last: {is_last} }}"));
     }
     pair.does(Command::Signal(b"hello"));
-    pair.ended_with(Ok(Answer::Signal(b"HELLO")));
+    pair.completed_with(&format!("{:?}", Answer::Signal(b"HELLO")));
     pair.does(Command::Delete { options: TX, count: 1, candidates: List::new(&[at(9, 1)]) });
     assert_eq!((pair.cells(), pair.ends[1].sixtop.seqnum(address(0))), (vec![at(2, 2)], 11));
 
@@ -220,7 +222,7 @@ fn a_request_that_runs_out_of_retries_or_time_unlocks_its_cells() {
         assert!(!pair.ends[0].sixtop.is_free(&pair.ends[0].schedule, 5));
         pair.pass(0, false, is_acked);
         pair.wait(221, true);
-        pair.ended_with(Err(failure));
+        pair.failed_with(failure);
         assert!(pair.ends[0].sixtop.is_free(&pair.ends[0].schedule, 5));
     }
 }
@@ -263,7 +265,7 @@ fn crossing_requests_are_both_refused_and_the_numbers_stay_equal() {
         pair.events.len() == 2 && pair.events.iter().all(|event| event.contains("ReturnCode(8)"))
     );
     pair.does(add(1, &[]));
-    pair.ended_with(Ok(Answer::Changed(1)));
+    pair.completed_with("Changed { cells: 1 }");
 }
 
 #[test]

@@ -133,7 +133,7 @@ fn a_deaf_node_refuses_data_but_still_gives_the_time() {
     network.send(1, 0, b"wait");
     network.run(400);
     assert_eq!((network.at(1).sent[0].status, network.at(0).received.len()), (Status::NoAck, 0));
-    assert_eq!(network.at(1).mac.counts().departures, 0);
+    assert_eq!(network.at(1).mac.slot_stats().departures, 0);
 }
 
 #[test]
@@ -158,5 +158,5 @@ fn the_engine_sleeps_to_the_next_cell_and_outlasts_a_silent_radio() {
         }
         now = root.poll_timeout().unwrap();
     }
-    assert_eq!((slots, root.mac.counts().missed_slots), (vec![101, 202, 303], 3));
+    assert_eq!((slots, root.mac.slot_stats().missed_slots), (vec![101, 202, 303], 3));
 }

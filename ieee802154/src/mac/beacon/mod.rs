@@ -20,7 +20,7 @@ use crate::radio::{Listen, Operation, Outcome, TxStatus};
 use crate::wire::{Body, Command, GtsDirection};
 
 /// A [`Beaconed`]'s settings, besides those of its [`Csma`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
@@ -35,6 +35,18 @@ pub struct Config {
 impl Default for Config {
     fn default() -> Self {
         Self { coordinator: false, beacon_order: 6, superframe_order: 3 }
+    }
+}
+
+impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::check("beacon_order", self.beacon_order, 0..=14)?;
+        InvalidSetting::check(
+            "superframe_order",
+            self.superframe_order,
+            0..=self.beacon_order.into(),
+        )
     }
 }
 
@@ -82,12 +94,7 @@ impl<'a> Beaconed<'a> {
     /// A coordinator that starts its beacons, or a device that looks for them, on the channel and
     /// PAN of `csma`.
     pub fn new(config: Config, mut csma: Csma<'a>) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("beacon_order", config.beacon_order, 0..=14)?;
-        InvalidSetting::check(
-            "superframe_order",
-            config.superframe_order,
-            0..=config.beacon_order.into(),
-        )?;
+        config.validate()?;
         let interval = slot_length(&csma.config.phy, config.beacon_order) * SLOTS.into();
         csma.config.persistence = csma.config.persistence.max(interval * MIN_PERSISTENCE);
         csma.filter.coordinator = config.coordinator;
@@ -112,7 +119,12 @@ impl<'a> Beaconed<'a> {
     }
 
     /// The MAC inside, for its keys, its short address and its link statistics.
-    pub fn csma(&mut self) -> &mut Csma<'a> {
+    pub fn csma(&self) -> &Csma<'a> {
+        &self.csma
+    }
+
+    /// The MAC inside, to change.
+    pub fn csma_mut(&mut self) -> &mut Csma<'a> {
         &mut self.csma
     }
 

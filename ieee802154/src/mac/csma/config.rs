@@ -6,7 +6,7 @@ use crate::radio::Phy;
 use crate::{Channel, PanId};
 
 /// A [`Csma`](super::Csma)'s settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
@@ -56,7 +56,8 @@ impl Default for Config {
 }
 
 impl Config {
-    pub(super) fn check(&self) -> Result<(), InvalidSetting> {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
         let channels = self.phy.first_channel.0.into()..=self.phy.last_channel.0.into();
         InvalidSetting::check("channel", self.channel.0, channels)?;
         InvalidSetting::check("max_exponent", self.max_exponent, 3..=8)?;

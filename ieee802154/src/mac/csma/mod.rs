@@ -54,7 +54,7 @@ impl<'a> Csma<'a> {
         neighbours: &'a mut [NeighbourSlot],
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
-        config.check()?;
+        config.validate()?;
         Ok(Self {
             config,
             filter: Filter::new(config.pan, address),
@@ -79,7 +79,12 @@ impl<'a> Csma<'a> {
     }
 
     /// The keys and devices, if frames are secured.
-    pub fn security(&mut self) -> Option<&mut Security<'a>> {
+    pub fn security(&self) -> Option<&Security<'a>> {
+        self.security.as_deref()
+    }
+
+    /// The same, to change.
+    pub fn security_mut(&mut self) -> Option<&mut Security<'a>> {
         self.security.as_deref_mut()
     }
 
@@ -158,7 +163,7 @@ impl<'a> Csma<'a> {
     ) -> Result<(), Error> {
         let expires = if request.indirect { now + self.config.persistence } else { Instant::MAX };
         let max_len = self.config.phy.max_frame_len.into();
-        self.queue.push_with(request, header, (max_len, expires), emit)?;
+        self.queue.push_with(request, header, max_len, expires, emit)?;
         self.sequence = self.sequence.wrapping_add(1);
         Ok(())
     }
@@ -274,15 +279,15 @@ impl Mac for Csma<'_> {
 
 impl Persistent for Csma<'_> {
     fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
-        self.security().map_or(Ok(()), |security| security.restore(record))
+        self.security_mut().map_or(Ok(()), |security| security.restore(record))
     }
 
     fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
-        self.security()?.poll_record(out)
+        self.security_mut()?.poll_record(out)
     }
 
     fn handle_stored(&mut self, kind: Kind) {
-        if let Some(security) = self.security() {
+        if let Some(security) = self.security_mut() {
             security.handle_stored(kind);
         }
     }

@@ -37,14 +37,12 @@ impl Csma<'_> {
                 Err(_) => return discard(&mut self.stats.malformed),
             },
         };
-        if let (Some(src), Some(sequence), false) = (header.src, header.sequence, is_exempt(&frame))
-        {
-            if matches!(frame.body, Body::Command(Command::DataRequest)) {
+        if !is_exempt(&frame) {
+            if let (Body::Command(Command::DataRequest), Some(src)) = (&frame.body, header.src) {
                 self.answer_poll(now, src);
             }
             let content = if let Body::Data(payload) = frame.body { payload } else { &[] };
-            let name = (sequence, header.dst == Some(Address::BROADCAST));
-            if !self.neighbours.heard(now, src, name, content, reception.rssi_dbm) {
+            if !self.neighbours.heard(now, header, content, reception.rssi_dbm) {
                 return discard(&mut self.stats.duplicates);
             }
         }

@@ -59,7 +59,7 @@ impl Csma<'_> {
         header.emit(buffer).ok()?;
         if header.security.is_some() {
             let own = self.filter.extended;
-            len = self.security()?.secure(header, buffer, len, own)?;
+            len = self.security_mut()?.secure(header, buffer, len, own)?;
         }
         let (await_ack, power_dbm) = (header.ack_request, self.config.power_dbm);
         Some(Transmit {

@@ -17,7 +17,7 @@ use crate::Address;
 use crate::radio::{Listen, Measure, Operation, Outcome};
 
 /// An [`Lpl`]'s settings, besides those of its [`Csma`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
@@ -28,6 +28,13 @@ pub struct Config {
 impl Default for Config {
     fn default() -> Self {
         Self { interval: Duration::from_millis(125) }
+    }
+}
+
+impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::check("interval in ms", self.interval.as_millis(), 20..=4_000)
     }
 }
 
@@ -71,7 +78,7 @@ impl<'a> Lpl<'a> {
         mut csma: Csma<'a>,
         phases: &'a mut [PhaseSlot],
     ) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("interval in ms", config.interval.as_millis(), 20..=4_000)?;
+        config.validate()?;
         let (interval, wake) =
             (config.interval, Instant::ZERO + csma.random.within(config.interval));
         let (listening, sending, expectant, job) = (None, None, None, None);
@@ -90,7 +97,12 @@ impl<'a> Lpl<'a> {
     }
 
     /// The MAC inside, for its keys and link statistics.
-    pub fn csma(&mut self) -> &mut Csma<'a> {
+    pub fn csma(&self) -> &Csma<'a> {
+        &self.csma
+    }
+
+    /// The MAC inside, to change.
+    pub fn csma_mut(&mut self) -> &mut Csma<'a> {
         &mut self.csma
     }
 

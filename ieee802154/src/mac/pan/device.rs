@@ -172,7 +172,9 @@ impl Pan<'_> {
 
     /// Lets secured frames from a short address be checked.
     pub(super) fn remember(&mut self, device: Option<Address>, short: ShortAddress) {
-        if let (Some(Address::Extended(device)), Some(security)) = (device, self.csma.security()) {
+        if let (Some(Address::Extended(device)), Some(security)) =
+            (device, self.csma.security_mut())
+        {
             _ = security.add_device(device, short);
         }
     }

@@ -125,7 +125,7 @@ impl Pan<'_> {
 
     pub(super) fn measured(&mut self, dbm: i8) {
         if let Procedure::Scan(_) = self.procedure {
-            self.event = Some(Event::Energy(self.csma.channel(), dbm));
+            self.event = Some(Event::Energy { channel: self.csma.channel(), dbm });
             self.next_channel();
         }
     }
