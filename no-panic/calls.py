@@ -18,7 +18,7 @@ PARAMETERS = {
         "H": ["motenet_coap::server::Resources<'_, u8>"],
         "P": ["()"],
         "S": [SERVER],
-        "T": ["motenet_coap::Exchange"],
+        "T": ["motenet_coap::ExchangeSlot"],
     },
     "motenet_mqtt_sn": {"A": ["core::net::SocketAddrV6"]},
     "motenet_node": {"M": ["&'static mut dyn motenet_ieee802154::mac::Mac"]},

@@ -15,6 +15,7 @@ mod output;
 mod proxy;
 mod sim;
 mod store;
+mod system;
 mod text;
 mod values;
 mod zep;

@@ -1,8 +1,8 @@
-//! The values that flags take: hex, keys, prefixes, contexts and link addresses.
+//! The values that flags take: hex, keys, seconds, prefixes, contexts and link addresses.
 
 use std::net::Ipv6Addr;
 
-use motenet_base::Key;
+use motenet_base::{Duration, Key};
 use motenet_ieee802154::{Address, ExtendedAddress, ShortAddress};
 use motenet_sixlowpan::Context;
 use nom::bytes::complete::{tag_no_case, take_while};
@@ -40,6 +40,20 @@ pub(crate) fn hex(text: &str) -> Result<Vec<u8>, String> {
 pub(crate) fn key(text: &str) -> Result<Key, String> {
     let wrong = |bytes: Vec<u8>| format!("a key has 16 bytes, not {}", bytes.len());
     hex(text)?.try_into().map(Key::new).map_err(wrong)
+}
+
+/// `2` or `0.25`.
+pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.trim().parse().ok().filter(|seconds| (0.0..1e13).contains(seconds));
+    let micros = seconds.map(|seconds: f64| (seconds * 1e6).round() as u64);
+    micros.map(Duration::from_micros).ok_or("expected seconds, as in 2 or 0.5")
+}
+
+/// [`seconds`] for a timer that must neither spin nor sleep for good.
+pub(crate) fn interval(text: &str) -> Result<Duration, &'static str> {
+    let range = Duration::from_millis(1)..=Duration::from_secs(86_400);
+    let span = seconds(text).ok().filter(|span| range.contains(span));
+    span.ok_or("expected seconds, from 0.001 to 86400")
 }
 
 /// `fd00::/64`. Without a length it is a /64.
@@ -82,6 +96,15 @@ mod tests {
         for text in ["41d805", "41 D8 05\r\n", "41:d8:05", "0x41, 0XD8, 0x5,", "\u{feff}0x41d805"] {
             assert_eq!(hex(text), Ok(vec![0x41, 0xd8, 5]), "{text}");
         }
+    }
+
+    #[test]
+    fn seconds_may_be_zero_and_an_interval_may_not() {
+        let micros = |span: Result<Duration, _>| span.ok().map(Duration::as_micros);
+        let texts = [" 0.001 ", "0", "86401", "-1", "inf", "NaN"];
+        let all = [Some(1_000), Some(0), Some(86_401_000_000), None, None, None];
+        assert_eq!(texts.map(seconds).map(micros), all);
+        assert_eq!(texts.map(interval).map(micros), [Some(1_000), None, None, None, None, None]);
     }
 
     #[test]

@@ -43,11 +43,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     // Each side would have a loop of its own, and sleep in `recv_from` until `poll_timeout`.
     let mut buffer = [0; 128];
     while let Some(transmit) = client.poll_transmit(now(), &mut buffer) {
-        here.send_to(&buffer[..transmit.len], transmit.to)?;
+        here.send_to(&buffer[..transmit.len], transmit.dst)?;
         let (len, from) = there.recv_from(&mut buffer)?;
         server.handle_input(now(), from, &buffer[..len])?;
         while let Some(transmit) = server.poll_transmit(now(), &mut buffer) {
-            there.send_to(&buffer[..transmit.len], transmit.to)?;
+            there.send_to(&buffer[..transmit.len], transmit.dst)?;
             let (len, from) = here.recv_from(&mut buffer)?;
             if let Some(response) = client.handle_input(now(), from, &buffer[..len])? {
                 println!("{} {}", response.code(), response.payload().escape_ascii());

@@ -5,14 +5,14 @@ use core::net::SocketAddr;
 use motenet_base::internal::count;
 use motenet_base::{Instant, InvalidSetting, Random};
 
-use crate::client::{Client, Pending, Response};
+use crate::client::{Client, PendingSlot, Response};
 use crate::messenger::{HEAD_ROOM, Keep, Messages, Messenger};
 use crate::protection::{Binding, Protection};
 use crate::role::{Fate, Incoming, Role};
 use crate::secret::Secret;
-use crate::server::{Handler, Observer, Server, Upload};
+use crate::server::{Handler, ObserverSlot, Server, UploadSlot};
 use crate::wire::{Code, Error, Header, Kind, Message};
-use crate::{Config, Counters, Exchange, Table, Transmit};
+use crate::{Config, ExchangeSlot, Stats, Table, Transmit};
 
 /// CoAP on one UDP port. It starts by answering pings; add a server, a client or both.
 ///
@@ -33,7 +33,7 @@ impl<'a> Endpoint<'a> {
     #[inline]
     pub fn new(
         config: Config,
-        exchanges: impl Into<Table<'a, Exchange>>,
+        exchanges: impl Into<Table<'a, ExchangeSlot>>,
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
         let exchanges = exchanges.into();
@@ -52,8 +52,8 @@ impl<'a, C, P> Endpoint<'a, (), C, P> {
     pub fn with_server<H: Handler>(
         self,
         handler: H,
-        observers: impl Into<Table<'a, Observer>>,
-        uploads: &'a mut [Upload],
+        observers: impl Into<Table<'a, ObserverSlot>>,
+        uploads: &'a mut [UploadSlot],
     ) -> Endpoint<'a, Server<'a, H>, C, P> {
         let server = Server::new(handler, observers.into(), uploads);
         Endpoint { server, client: self.client, messenger: self.messenger, stirred: false }
@@ -65,7 +65,7 @@ impl<'a, S, P> Endpoint<'a, S, (), P> {
     #[inline]
     pub fn with_client(
         self,
-        requests: impl Into<Table<'a, Pending>>,
+        requests: impl Into<Table<'a, PendingSlot>>,
     ) -> Endpoint<'a, S, Client<'a>, P> {
         let client = Client::new(requests.into());
         Endpoint { server: self.server, client, messenger: self.messenger, stirred: self.stirred }
@@ -79,10 +79,10 @@ impl<S: Role, C: Role> Endpoint<'_, S, C> {
     pub fn handle_input<'d>(
         &mut self,
         now: Instant,
-        from: SocketAddr,
+        src: SocketAddr,
         datagram: &'d [u8],
     ) -> Result<Option<Response<'d>>, Error> {
-        self.handle_clear(now, from, datagram, false)
+        self.handle_clear(now, src, datagram, false)
     }
 }
 
@@ -92,10 +92,10 @@ impl<'a, S: Role, C: Role, P: Protection> Endpoint<'a, S, C, P> {
     pub fn handle_multicast(
         &mut self,
         now: Instant,
-        from: SocketAddr,
+        src: SocketAddr,
         datagram: &[u8],
     ) -> Result<(), Error> {
-        self.handle_clear(now, from, datagram, true).map(drop)
+        self.handle_clear(now, src, datagram, true).map(drop)
     }
 
     /// Gives up on what has waited too long, and prepares what is due.
@@ -123,8 +123,8 @@ impl<'a, S: Role, C: Role, P: Protection> Endpoint<'a, S, C, P> {
     }
 
     /// What has happened so far.
-    pub fn counters(&self) -> &Counters {
-        &self.messenger.counters
+    pub fn stats(&self) -> Stats {
+        self.messenger.stats
     }
 
     pub(crate) fn messages(&mut self) -> &mut Messenger<'a, dyn Protection + '_> {
@@ -179,6 +179,7 @@ impl<'a, S: Role, C: Role, P: Protection> Endpoint<'a, S, C, P> {
     }
 
     fn settle(&mut self, peer: &SocketAddr, id: u16, fate: Fate) {
+        motenet_base::traced!("coap", (*peer, id, fate));
         self.messages().close(peer, id);
         self.server.handle_fate(peer, id, fate);
         self.client.handle_fate(peer, id, fate);
@@ -196,7 +197,7 @@ pub(crate) fn admit<'d>(
     messages.now = now;
     let parsed = Message::parse_small(datagram);
     if parsed.is_err() {
-        count(&mut messages.counters.malformed);
+        count(&mut messages.stats.malformed);
     }
     let usable = parsed.ok().filter(|message| {
         let code = message.code();

@@ -57,10 +57,23 @@ mod secret;
 #[cfg(feature = "senml")]
 pub mod senml;
 pub mod server;
+mod stats;
 mod table;
 pub mod wire;
 
 pub use config::Config;
 pub use endpoint::Endpoint;
-pub use messenger::{Counters, Exchange, Transmit};
+pub use messenger::{ExchangeSlot, Transmit};
+pub use stats::Stats;
 pub use table::{Slot, Storage, Table};
+
+/// A derived `Format` silently does not apply when a field's type lacks it.
+#[cfg(all(test, feature = "defmt"))]
+const _: fn() = || {
+    fn formats<T: defmt::Format>() {}
+    type Server<'a> = server::Server<'a, server::Resources<'a, u8>>;
+    formats::<Endpoint<'_, Server<'_>, client::Client<'_>, oscore::Oscore<'_, u8>>>();
+    formats::<(server::Resources<'_, u8>, server::Request<'_>, server::Response<'_>)>();
+    formats::<(client::Request<'_>, client::Response<'_>, wire::RequestUri<'_>)>();
+    formats::<(proxy::Proxy<'_>, proxy::Outcome<'_>, proxy::Policy<'_>, senml::Record<'_>)>();
+};

@@ -2,11 +2,34 @@
 
 use core::fmt;
 
-/// What a [`Table`] holds.
-pub trait Slot: Copy {
-    /// A slot that is not in use.
+/// What a [`Table`] holds. Only this crate's slots implement it.
+pub trait Slot: Copy + Default + Sealed {
+    /// An unused slot.
     const EMPTY: Self;
 }
+
+pub trait Sealed {}
+
+/// Makes a [`Slot`] of a type that has an `EMPTY` of its own.
+macro_rules! slot {
+    ($name:ident) => {
+        impl $crate::table::Sealed for $name {}
+
+        impl $crate::Slot for $name {
+            const EMPTY: Self = $name::EMPTY;
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self::EMPTY
+            }
+        }
+
+        motenet_base::format_as_debug!($name);
+    };
+}
+
+pub(crate) use slot;
 
 /// Memory for `COUNT` slots with `BYTES` of buffer each. Lend it as `&mut storage`.
 #[derive(Clone)]

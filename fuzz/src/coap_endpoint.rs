@@ -7,10 +7,10 @@ use motenet_base::record::Persistent;
 use motenet_base::{Duration, Instant, SeededRandom, SoftwareAes};
 use motenet_coap::client::{self, Client, Event, RequestId};
 use motenet_coap::oscore::{Context, Oscore, Parameters, RECORD_KIND};
-use motenet_coap::proxy::{Mount, Policy, Prefix, Proxy, Side};
-use motenet_coap::server::{Request, Resource, Resources, Response, Server, Upload};
+use motenet_coap::proxy::{Mount, Policy, Prefix, Proxy, Side, Transmit};
+use motenet_coap::server::{Request, Resource, Resources, Response, Server, UploadSlot};
 use motenet_coap::wire::{BlockSize, Code, Header, Message, OptionNumber, Tag, Uri};
-use motenet_coap::{Config, Endpoint, Slot, Storage};
+use motenet_coap::{Config, Endpoint, Storage};
 
 use crate::coap::{emit, kind};
 use crate::{bytes, damage, several};
@@ -75,20 +75,22 @@ impl Network<'_> {
             assert!(round < 200, "a machine never falls silent");
             let sent = (self.client.poll_transmit(now, &mut out).map(|sent| (CLIENT, sent)))
                 .or_else(|| Some((SERVER, self.server.poll_transmit(now, &mut out)?)))
+                .map(|(from, sent)| (from, sent.dst, sent.len))
                 .or_else(|| {
-                    let (side, sent) = self.proxy.poll_transmit(now, &mut out)?;
-                    Some((if side == Side::Upstream { UPSTREAM } else { PROXY }, sent))
+                    let Transmit { side, dst, len, .. } =
+                        self.proxy.poll_transmit(now, &mut out)?;
+                    Some((if side == Side::Upstream { UPSTREAM } else { PROXY }, dst, len))
                 });
-            if let Some((from, sent)) = sent {
-                assert!(Message::parse(&out[..sent.len]).is_ok());
-                self.flying.push((from, sent.to.port() - 1, out[..sent.len].to_vec()));
+            if let Some((from, dst, len)) = sent {
+                assert!(Message::parse(&out[..len]).is_ok());
+                self.flying.push((from, dst.port() - 1, out[..len].to_vec()));
                 continue;
             }
             match self.client.poll_event() {
                 Some(Event::BodyWanted { request, offset, .. }) => {
                     _ = self.client.supply_body(now, request, &BODY[offset..], true).unwrap()
                 }
-                Some(Event::Failed(request, _) | Event::Finished(request)) => {
+                Some(Event::Failed { request, .. } | Event::Finished(request)) => {
                     self.open.retain(|(id, _)| *id != request)
                 }
                 _ => break,
@@ -209,7 +211,7 @@ pub fn network(u: &mut Unstructured<'_>) -> Result<()> {
     let [mut requests, mut relayed] = [(); 2].map(|()| Storage::<_, 3, 200>::new());
     let [mut observers, mut waiting] = [(); 2].map(|()| Storage::<_, 2, 64>::new());
     let ([mut uploads, mut collected], [mut scratch, mut spare]) =
-        ([[Upload::EMPTY]; 2], [[0; 400]; 2]);
+        ([[UploadSlot::EMPTY]; 2], [[0; 400]; 2]);
     let [mut ours, mut theirs] = [0, 1]
         .map(|end| [Context::new(&Parameters::new(&[1; 16], ids[end], ids[1 - end])).unwrap()]);
     let (allowed, mounts) =

@@ -4,7 +4,7 @@ use arbitrary::{Result, Unstructured};
 use motenet_base::record::Record;
 use motenet_base::{Duration, Instant, SeededRandom};
 use motenet_mqtt_sn::client::{self, Event, Publication, TopicName};
-use motenet_mqtt_sn::gateway::{self, Link, Packet, Reply, Request, Slot};
+use motenet_mqtt_sn::gateway::{self, Link, Packet, PredefinedTopic, Reply, Request, SessionSlot};
 use motenet_mqtt_sn::wire::*;
 use motenet_mqtt_sn::{Client, Gateway, name};
 
@@ -100,7 +100,7 @@ fn message<'a>(u: &mut Unstructured<'a>, ids: Ids) -> Result<Message<'a>> {
         29 => Message::WillTopicResp(code),
         30 => Message::WillMsgUpd(bytes(u, 20)?),
         31 => Message::WillMsgResp(code),
-        _ => Message::Unknown(MessageType(0x03), name),
+        _ => Message::Other(MessageType(0x03), name),
     })
 }
 
@@ -143,7 +143,7 @@ pub fn parse(u: &mut Unstructured<'_>) -> Result<()> {
 pub fn client(u: &mut Unstructured<'_>) -> Result<()> {
     let mut config = client::Config::default();
     config.max_datagram = MAX_DATAGRAM;
-    (config.keep_alive, config.retries) = (u.int_in_range(0..=60)?, u.int_in_range(0..=2)?);
+    (config.keep_alive_secs, config.retries) = (u.int_in_range(0..=60)?, u.int_in_range(0..=2)?);
     let (mut outbox, mut topics, random) = ([0; 80], [0; 48], &mut SeededRandom::new(1));
     let mut client = Client::new("a", config, &mut outbox, &mut topics, random).unwrap();
     if u.ratio(3, 4)? {
@@ -167,7 +167,9 @@ pub fn client(u: &mut Unstructured<'_>) -> Result<()> {
         client.handle_timeout(now);
         rest(&mut client, now, &mut ids);
         while let Some(event) = client.poll_event() {
-            if let Event::Done(id) | Event::Subscribed(id, _) | Event::Rejected(id, _) = event {
+            if let Event::Done(id) | Event::Subscribed { id, .. } | Event::Rejected { id, .. } =
+                event
+            {
                 assert_eq!(id, open.remove(0));
             }
         }
@@ -210,19 +212,17 @@ fn reply<'a>(u: &mut Unstructured<'a>, id: u16) -> Result<Reply<'a>> {
     Ok(match u.int_in_range(0..=15)? {
         0..=2 => Reply::Up { session_present: u.arbitrary()? },
         3 => *u.choose(&[Reply::Down, Reply::Refused])?,
-        4..=8 => Reply::Publish(Packet {
-            id: u.int_in_range(0..=4)?,
-            dup: false,
-            qos: *u.choose(&[Qos::AtMostOnce, Qos::AtLeastOnce, Qos::ExactlyOnce])?,
-            retain: false,
-            topic: u.choose(&NAMES)?,
-            payload: &[0; 70][..*u.choose(&[0, 1, 20, 70])?],
-        }),
+        4..=8 => Reply::Publish(Packet::new(
+            u.int_in_range(0..=4)?,
+            *u.choose(&[Qos::AtMostOnce, Qos::AtLeastOnce, Qos::ExactlyOnce])?,
+            u.choose(&NAMES)?,
+            &[0; 70][..*u.choose(&[0, 1, 20, 70])?],
+        )),
         9 => Reply::PubAck(id),
         10 => Reply::PubRec(id),
         11 => Reply::PubRel(u.int_in_range(0..=4)?),
         12 => Reply::PubComp(id),
-        13 => Reply::SubAck(id, u.ratio(3, 4)?.then_some(Qos::AtLeastOnce)),
+        13 => Reply::SubAck { id, granted: u.ratio(3, 4)?.then_some(Qos::AtLeastOnce) },
         14 => Reply::UnsubAck(id),
         _ => Reply::Pong,
     })
@@ -234,8 +234,9 @@ pub fn gateway(u: &mut Unstructured<'_>) -> Result<()> {
     let mut config = gateway::Config::default();
     (config.max_datagram, config.max_topics) = (MAX_DATAGRAM, 2);
     (config.topic_bytes, config.uplink_bytes, config.downlink_bytes) = (80, 60, 90);
-    let (mut memory, mut slots) = ([0; 3 * 230], [(); 3].map(|()| Slot::default()));
-    let (predefined, random) = ([(TopicId(7), "seven")], &mut SeededRandom::new(1));
+    let (mut memory, mut slots) = ([0; 3 * 230], [SessionSlot::EMPTY; 3]);
+    let (predefined, random) =
+        ([PredefinedTopic::new(TopicId(7), "seven")], &mut SeededRandom::new(1));
     let mut gateway = Gateway::new(config, &predefined, &mut slots, &mut memory, random).unwrap();
     let (mut now, mut ids, mut links) = (Instant::ZERO, Ids::default(), [None; 3]);
     while !u.is_empty() {
@@ -281,10 +282,10 @@ fn settle(
                         && qos != Qos::Unconnected
                         && (id > 0) == qos.is_acknowledged(),
                 ),
-                Request::Subscribe(id, filter, qos) => {
+                Request::Subscribe { id, filter, qos, .. } => {
                     (id, name::is_filter(filter) && qos != Qos::Unconnected)
                 }
-                Request::Unsubscribe(id, filter) => (id, name::is_filter(filter)),
+                Request::Unsubscribe { id, filter, .. } => (id, name::is_filter(filter)),
                 _ => (open.map_or(0, |it| it.1), true),
             };
             assert!(is_allowed, "{request:?}");

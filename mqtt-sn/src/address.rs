@@ -62,6 +62,7 @@ impl Address for SocketAddrV6 {
 /// Who gets a datagram.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Destination<A> {
     /// One node.
     Unicast(A),
@@ -75,7 +76,7 @@ pub enum Destination<A> {
 #[non_exhaustive]
 pub struct Transmit<A> {
     /// Who gets it.
-    pub to: Destination<A>,
+    pub dst: Destination<A>,
     /// Its length.
     pub len: usize,
 }

@@ -12,14 +12,16 @@ const CAPACITY: usize = 32;
 /// How long after the latest PUBREL a copy of a released one may still arrive.
 const WINDOW: Duration = Duration::from_secs(30);
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 struct Taken {
     id: MessageId,
     /// Never 0, which marks an unused place.
     digest: u16,
 }
 
-#[derive(Clone, Debug, Default)]
+const UNUSED: Taken = Taken { id: MessageId(0), digest: 0 };
+
+#[derive(Clone, Debug)]
 pub(crate) struct Duplicates {
     taken: [Taken; CAPACITY],
     /// One bit for each place whose PUBREL has not come.
@@ -37,6 +39,14 @@ pub(crate) fn digest(topic: &[u8], payload: &[u8]) -> u16 {
 }
 
 impl Duplicates {
+    pub(crate) const EMPTY: Self = Self {
+        taken: [UNUSED; CAPACITY],
+        unreleased: 0,
+        next: 0,
+        reuses_ids: false,
+        expires: Instant::ZERO,
+    };
+
     fn places(&self) -> impl Iterator<Item = (u32, Taken)> {
         let bits = self.taken.iter().enumerate().map(|(index, taken)| (1 << index, *taken));
         bits.filter(|(_, taken)| taken.digest != 0)
@@ -80,7 +90,7 @@ impl Duplicates {
     pub(crate) fn forget_released(&mut self) {
         for (index, taken) in self.taken.iter_mut().enumerate() {
             if self.unreleased & 1 << index == 0 {
-                *taken = Taken::default();
+                *taken = UNUSED;
             }
         }
     }
@@ -93,7 +103,7 @@ impl Duplicates {
     }
 
     pub(crate) fn read_unreleased(mut reader: Reader<'_>) -> Self {
-        let mut duplicates = Self::default();
+        let mut duplicates = Self::EMPTY;
         while let (Ok(id), Ok(digest)) = (reader.u16_le(), reader.u16_le()) {
             duplicates.insert(MessageId(id), digest);
         }

@@ -62,7 +62,7 @@ pub(crate) struct Place {
 }
 
 /// Entries in the order in which they were pushed.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Store<'a> {
     bytes: &'a mut [u8],
     len: usize,

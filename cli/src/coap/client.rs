@@ -12,9 +12,10 @@ use motenet_coap::oscore::Oscore;
 use motenet_coap::wire::{Code, ContentFormat, Host, OptionNumber, Uri};
 
 use super::body::Body;
-use super::host::{self, Clock, EXCHANGE_LEN, MAX_DATAGRAM, Memory, SystemRandom, Transmission};
+use super::host::{self, EXCHANGE_LEN, Memory, Transmission};
 use super::print;
 use super::security::{self, Store};
+use crate::system::{Clock, MAX_DATAGRAM, SystemRandom};
 use crate::{output, usage_error, values};
 
 /// A response is gathered whole, because its resource may change while it is fetched.
@@ -83,7 +84,7 @@ pub(super) struct Limits {
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
     /// Stop after this many seconds.
-    #[arg(long, value_name = "S", value_parser = host::seconds)]
+    #[arg(long, value_name = "S", value_parser = values::seconds)]
     duration: Option<Duration>,
 }
 
@@ -147,9 +148,9 @@ pub(super) fn run(method: Code, args: &Args, limits: Option<&Limits>) -> Result<
 fn resolve(uri: &Uri<'_>) -> Result<Vec<SocketAddr>> {
     let name = match (uri.socket_address(), uri.host()) {
         (Some(address), _) => return Ok(vec![address]),
-        (_, Some(Host::Address(ip, zone))) => format!("{ip}%{}", zone.unwrap_or_default()),
+        (_, Some(Host::Address { ip, zone, .. })) => format!("{ip}%{}", zone.unwrap_or_default()),
         (_, Some(Host::Name(name))) => name.into(),
-        (_, None) => String::new(),
+        _ => String::new(),
     };
     Ok((&*name, uri.port())
         .to_socket_addrs()
@@ -165,10 +166,12 @@ fn options(args: &Args, uri: &Uri<'_>) -> Vec<(OptionNumber, Vec<u8>)> {
         options.push((OptionNumber::PROXY_SCHEME, "coap".into()));
         options.push((OptionNumber::URI_PORT, uri.port().to_be_bytes().into()));
         options.extend(match uri.host() {
-            Some(Host::Address(IpAddr::V4(ip), _)) => {
+            Some(Host::Address { ip: IpAddr::V4(ip), .. }) => {
                 Some((OptionNumber::URI_HOST, ip.to_string().into()))
             }
-            Some(Host::Address(ip, _)) => Some((OptionNumber::URI_HOST, format!("[{ip}]").into())),
+            Some(Host::Address { ip, .. }) => {
+                Some((OptionNumber::URI_HOST, format!("[{ip}]").into()))
+            }
             _ => None,
         });
     }
@@ -234,7 +237,7 @@ impl Session<'_> {
             self.store.iter().try_for_each(|store| store.save(&mut self.endpoint))?;
             while let Some(transmit) = self.endpoint.poll_transmit(now, &mut buffer) {
                 let bytes = &buffer[..transmit.len];
-                if multicast { socket.send_to(bytes, transmit.to) } else { socket.send(bytes) }?;
+                if multicast { socket.send_to(bytes, transmit.dst) } else { socket.send(bytes) }?;
             }
             // Only now has the last response been acknowledged.
             if let Some(outcome) = outcome {
@@ -246,7 +249,7 @@ impl Session<'_> {
                     self.endpoint.supply_body(self.clock.now(), id, bytes, last)?;
                     continue;
                 }
-                Some(Event::Failed(_, failure)) if !stopping => return Err(failure.into()),
+                Some(Event::Failed { failure, .. }) if !stopping => return Err(failure.into()),
                 Some(_) if multicast && self.shown == 0 => bail!("no member of the group answered"),
                 Some(_) => return Ok(()),
                 None => {}

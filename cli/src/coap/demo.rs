@@ -6,9 +6,11 @@ use std::net::SocketAddr;
 use motenet_base::record::Persistent;
 use motenet_base::{Duration, Instant, InvalidSetting, Random, SoftwareAes, earliest};
 use motenet_coap::oscore::{Context, Oscore};
-use motenet_coap::server::{Observer, Request, Resource, Resources, Response, Server, Upload};
+use motenet_coap::server::{
+    ObserverSlot, Request, Resource, Resources, Response, Server, UploadSlot,
+};
 use motenet_coap::wire::{Code, ContentFormat, OptionNumber};
-use motenet_coap::{Config, Counters, Endpoint, Exchange, Slot, Transmit};
+use motenet_coap::{Config, Endpoint, ExchangeSlot, Transmit};
 
 use super::host::{EXCHANGE_LEN, Memory};
 
@@ -106,9 +108,9 @@ impl Device {
 /// The tables that a [`DemoServer`] borrows.
 #[derive(Debug)]
 pub struct DemoMemory {
-    exchanges: Memory<Exchange>,
-    observers: Memory<Observer>,
-    uploads: [Upload; 1],
+    exchanges: Memory<ExchangeSlot>,
+    observers: Memory<ObserverSlot>,
+    uploads: [UploadSlot; 1],
     contexts: Vec<Context>,
     scratch: Vec<u8>,
     period: Duration,
@@ -120,7 +122,7 @@ impl DemoMemory {
         Self {
             exchanges: Memory::new(4, 128),
             observers: Memory::new(3, 64),
-            uploads: [Upload::EMPTY],
+            uploads: [UploadSlot::EMPTY],
             contexts: Vec::new(),
             scratch: vec![0; 128],
             period: Duration::from_secs(5),
@@ -132,7 +134,7 @@ impl DemoMemory {
         Self {
             exchanges: Memory::new(exchanges, EXCHANGE_LEN),
             observers: Memory::new(observers, 512),
-            uploads: [Upload::EMPTY],
+            uploads: [UploadSlot::EMPTY],
             contexts,
             scratch: vec![0; 2 * EXCHANGE_LEN],
             period: Duration::from_secs(1),
@@ -202,11 +204,6 @@ impl<'a> DemoServer<'a> {
     pub fn poll_timeout(&self) -> Option<Instant> {
         let reading = (self.endpoint.observers("temperature") > 0).then_some(self.next_reading);
         earliest([reading, self.endpoint.poll_timeout()])
-    }
-
-    /// What has happened so far.
-    pub fn counters(&self) -> &Counters {
-        self.endpoint.counters()
     }
 
     pub(super) fn persistent(&mut self) -> &mut dyn Persistent {

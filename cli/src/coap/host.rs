@@ -1,38 +1,18 @@
-//! What an endpoint needs from a host: time, randomness, memory and sockets, and the flags for them.
+//! What an endpoint needs from a host: memory and sockets, and the flags for them.
 
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs, UdpSocket};
 
 use anyhow::Result;
-use motenet_base::{Duration, Instant, Random};
+use motenet_base::{Duration, Instant};
 use motenet_coap::wire::{BlockSize, PORT};
 use motenet_coap::{Config, Slot, Table};
 
+use crate::system::Clock;
+use crate::values::seconds;
+
 /// An exchange that holds a block of 1,024 bytes with a long URI, and fits IPv6's least MTU.
 pub(crate) const EXCHANGE_LEN: usize = 1232;
-/// No UDP payload is longer.
-pub(crate) const MAX_DATAGRAM: usize = 65_535;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Clock(std::time::Instant);
-
-impl Clock {
-    pub(crate) fn start() -> Self {
-        Self(std::time::Instant::now())
-    }
-
-    pub(crate) fn now(self) -> Instant {
-        Instant::ZERO + self.0.elapsed().into()
-    }
-}
-
-pub(crate) struct SystemRandom;
-
-impl Random for SystemRandom {
-    fn next_u32(&mut self) -> u32 {
-        getrandom::u32().expect("the operating system has no random numbers")
-    }
-}
 
 /// A table's memory, on the heap.
 #[derive(Debug)]
@@ -83,12 +63,6 @@ impl Transmission {
         config.validate().map_err(crate::usage_error)?;
         Ok(config)
     }
-}
-
-pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let span =
-        text.trim().parse().ok().and_then(|s| std::time::Duration::try_from_secs_f64(s).ok());
-    span.map(Duration::from).ok_or("expected seconds, as in 2 or 0.5")
 }
 
 fn block_size(text: &str) -> Result<BlockSize, &'static str> {

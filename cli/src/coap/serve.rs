@@ -6,9 +6,10 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use super::host::{self, Clock, MAX_DATAGRAM, SystemRandom, Transmission};
+use super::host::{self, Transmission};
 use super::{DemoMemory, DemoServer, security};
 use crate::output;
+use crate::system::{Clock, MAX_DATAGRAM, SystemRandom};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -46,7 +47,7 @@ pub(super) fn run(args: &Args) -> Result<()> {
         store.iter().try_for_each(|store| store.save(server.persistent()))?;
         while let Some(transmit) = server.poll_transmit(clock.now(), &mut buffer) {
             // A peer that cannot be reached is like one whose datagram is lost.
-            _ = socket.send_to(&buffer[..transmit.len], transmit.to);
+            _ = socket.send_to(&buffer[..transmit.len], transmit.dst);
         }
         match host::receive(&socket, clock, server.poll_timeout(), &mut buffer) {
             Ok(Some((len, from))) => server.handle_input(clock.now(), from, &buffer[..len], false),

@@ -14,7 +14,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 pub(crate) use self::mote::Mote;
 pub(crate) use self::tun::Tun;
-use crate::coap::host::Clock;
+use crate::system::Clock;
 
 /// How long a signal may go unnoticed.
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);

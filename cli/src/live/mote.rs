@@ -52,7 +52,7 @@ impl<'a> Mote<'a> {
                 return None;
             }
             self.unsent =
-                self.server.poll_transmit(now, &mut buffer).and_then(|out| match out.to {
+                self.server.poll_transmit(now, &mut buffer).and_then(|out| match out.dst {
                     SocketAddr::V6(dst) => Some((dst, buffer[..out.len].to_vec())),
                     SocketAddr::V4(_) => None,
                 });

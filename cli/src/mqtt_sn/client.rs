@@ -10,8 +10,9 @@ use motenet_mqtt_sn::wire::{Message, Qos, ReturnCode};
 use motenet_mqtt_sn::{Client, Destination};
 use tokio::net::UdpSocket;
 
-use super::host::{self, Clock, Endpoint, MAX_DATAGRAM, MAX_MESSAGE};
-use crate::usage_error;
+use super::host::{self, Endpoint, MAX_MESSAGE};
+use crate::system::{Clock, MAX_DATAGRAM, SystemRandom};
+use crate::{usage_error, values};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
@@ -33,13 +34,13 @@ pub(super) struct Args {
     #[arg(long, short = 'k', value_name = "S", default_value_t = 60)]
     keep_alive: u16,
     /// Seconds to wait for an answer before sending again.
-    #[arg(long, value_name = "S", default_value = "2", value_parser = host::seconds)]
+    #[arg(long, value_name = "S", default_value = "2", value_parser = values::interval)]
     retry: Duration,
     /// How often to send again before connecting anew.
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = value_parser!(u8).range(..255))]
     retries: u8,
     /// Fail if a request gets nowhere for this many seconds.
-    #[arg(long, value_name = "S", default_value = "20", value_parser = host::seconds)]
+    #[arg(long, value_name = "S", default_value = "20", value_parser = values::interval)]
     timeout: Duration,
     /// Where the gateway publishes if this client falls silent.
     #[arg(long, value_name = "TOPIC")]
@@ -70,7 +71,7 @@ pub(super) struct Memory {
 
 impl Memory {
     pub(super) fn new(args: &Args) -> Self {
-        let random = || format!("motenet{:08x}", host::random().next_u32());
+        let random = || format!("motenet{:08x}", SystemRandom.next_u32());
         let id = args.client_id.clone().unwrap_or_else(random);
         Self { id, outbox: vec![0; 3 * MAX_DATAGRAM], topics: vec![0; 3 * MAX_DATAGRAM] }
     }
@@ -93,13 +94,13 @@ pub(super) struct Runner<'a> {
 impl<'a> Runner<'a> {
     pub(super) async fn new(args: &Args, memory: &'a mut Memory) -> Result<Self> {
         let mut config = Config::default();
-        (config.keep_alive, config.clean_session) = (args.keep_alive, !args.resume);
+        (config.keep_alive_secs, config.clean_session) = (args.keep_alive, !args.resume);
         (config.retry_interval, config.retries) = (args.retry, args.retries);
         config.congestion_wait = (args.retry * 2).min(config.congestion_wait);
         config.search_delay = args.retry.min(Duration::from_millis(500));
         config.max_datagram = MAX_MESSAGE;
         let Memory { id, outbox, topics } = memory;
-        let client = Client::new(id, config, outbox, topics, &mut host::random());
+        let client = Client::new(id, config, outbox, topics, &mut SystemRandom);
         let mut client = client.map_err(usage_error)?;
 
         let will = args.will_topic.as_deref().map(|topic| {
@@ -152,9 +153,9 @@ impl<'a> Runner<'a> {
         let now = self.clock.now();
         self.client.handle_timeout(now);
         while let Some(transmit) = self.client.poll_transmit(now, &mut self.datagram) {
-            let to = match transmit.to {
+            let to = match transmit.dst {
                 Destination::Unicast(to) => to,
-                Destination::Broadcast(_) => self.target,
+                _ => self.target,
             };
             let sent = self.socket.send_to(&self.datagram[..transmit.len], to).await;
             // With other gateways to turn to, or a session to keep, it is just a lost datagram.
@@ -175,7 +176,7 @@ impl<'a> Runner<'a> {
                 bail!("the gateway at {gateway} refuses the connection: {code}");
             }
             Some(Event::Refused(code)) => self.trouble = Some(code),
-            Some(Event::Rejected(_, code)) => {
+            Some(Event::Rejected { code, .. }) => {
                 bail!("the gateway at {gateway} rejects the request: {code}");
             }
             Some(Event::Connected { .. } | Event::Done(_)) => self.trouble = None,

@@ -1,26 +1,24 @@
 //! `motenet mqtt-sn gateway`: joins the gateway machine to a UDP socket and the broker's links.
 
-use std::collections::HashMap;
 use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use clap::value_parser;
-use motenet_base::{Duration, Instant, Random, earliest};
-use motenet_mqtt_sn::gateway::{Config, Link, Request, Slot};
+use motenet_base::{Duration, Instant, earliest};
+use motenet_mqtt_sn::gateway::{Config, PredefinedTopic, SessionSlot};
 use motenet_mqtt_sn::{Destination, Gateway};
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
-use tokio::task::JoinHandle;
 
 use super::broker::{self, Broker};
-use super::host::{self, Clock, Endpoint, MAX_DATAGRAM, MAX_MESSAGE};
-use super::link::{Handle, News, Task};
+use super::host::{self, Endpoint, MAX_MESSAGE};
+use super::links::Links;
 use super::predefined;
 use crate::output::warn;
-use crate::usage_error;
+use crate::system::{Clock, MAX_DATAGRAM, SystemRandom};
+use crate::{usage_error, values};
 
 const MAX_MEMORY: usize = 2_000_000_000;
 
@@ -42,10 +40,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "S", default_value_t = 900, value_parser = value_parser!(u16).range(1..))]
     advertise_interval: u16,
     /// Seconds to wait for a client's answer.
-    #[arg(long, value_name = "S", default_value = "10", value_parser = host::seconds)]
+    #[arg(long, value_name = "S", default_value = "10", value_parser = values::interval)]
     retry: Duration,
     /// Print the counters every so many seconds, and not only at the end.
-    #[arg(long, value_name = "S", value_parser = host::seconds)]
+    #[arg(long, value_name = "S", value_parser = values::interval)]
     stats: Option<Duration>,
     /// How many clients can be connected or asleep.
     #[arg(long, value_name = "N", default_value_t = 2000, value_parser = value_parser!(u16).range(1..0xffff))]
@@ -67,7 +65,8 @@ impl Args {
     fn config(&self) -> Config {
         let mut config = Config::default();
         config.gateway_id = self.gateway_id;
-        config.advertise_interval = self.advertise.as_ref().map_or(0, |_| self.advertise_interval);
+        config.advertise_interval_secs =
+            self.advertise.as_ref().map_or(0, |_| self.advertise_interval);
         config.retry_interval = self.retry;
         config.max_datagram = self.max_datagram;
         config.max_topics = self.max_topics;
@@ -81,15 +80,16 @@ impl Args {
 pub(super) async fn run(args: &Args) -> Result<()> {
     let predefined =
         args.predefined.as_deref().map(predefined::read).transpose()?.unwrap_or_default();
-    let predefined: Vec<_> = predefined.iter().map(|(id, name)| (*id, name.as_str())).collect();
+    let predefined: Vec<_> =
+        predefined.iter().map(|(id, name)| PredefinedTopic::new(*id, name)).collect();
     let (config, slot_count) = (args.config(), usize::from(args.max_clients) + 1);
     let memory = config.bytes_per_slot().checked_mul(slot_count).filter(|&len| len <= MAX_MEMORY);
     let memory = memory.ok_or_else(|| usage_error("--max-clients and --buffer need over 2 GB"))?;
     // The system hands zeroed memory out only as it is written to.
     let mut memory = vec![0; memory];
-    let mut slots: Vec<_> = (0..slot_count).map(|_| Slot::default()).collect();
+    let mut slots: Vec<_> = (0..slot_count).map(|_| SessionSlot::default()).collect();
     let mut gateway =
-        Gateway::new(config, &predefined, &mut slots, &mut memory, &mut host::random())?;
+        Gateway::new(config, &predefined, &mut slots, &mut memory, &mut SystemRandom)?;
 
     let (sender, mut news) = mpsc::channel(64);
     let mut links = Links::new(Broker::new(&args.broker)?, slot_count, sender);
@@ -103,7 +103,7 @@ pub(super) async fn run(args: &Args) -> Result<()> {
         pump(&mut gateway, clock.now(), &mut links, &mut udp).await;
         if stats_at.is_some_and(|at| at <= clock.now()) {
             stats_at = args.stats.map(|interval| clock.now() + interval);
-            print_counters(&gateway, &links);
+            print_stats(&gateway, &links);
         }
         tokio::select! {
             received = host::receive(&udp.socket, &mut datagram) => {
@@ -124,7 +124,7 @@ pub(super) async fn run(args: &Args) -> Result<()> {
     news.close();
     gateway.shut_down();
     pump(&mut gateway, clock.now(), &mut links, &mut udp).await;
-    print_counters(&gateway, &links);
+    print_stats(&gateway, &links);
     _ = tokio::time::timeout(Duration::from_secs(3).into(), links.finish()).await;
     Ok(())
 }
@@ -141,7 +141,7 @@ async fn pump(
             links.act(link, request);
         }
         while let Some(transmit) = gateway.poll_transmit(now, &mut udp.out) {
-            udp.send(transmit.to, transmit.len).await;
+            udp.send(transmit.dst, transmit.len).await;
         }
         if gateway.poll_timeout().is_none_or(|at| at > now) {
             return;
@@ -149,20 +149,20 @@ async fn pump(
     }
 }
 
-fn print_counters(gateway: &Gateway<'_, '_, SocketAddr>, links: &Links) {
-    let counters = gateway.counters();
+fn print_stats(gateway: &Gateway<'_, '_, SocketAddr>, links: &Links) {
+    let stats = gateway.stats();
     let line = [
         ("clients", gateway.clients() as u32),
-        ("published", counters.published.saturating_sub(links.dropped)),
-        ("delivered", counters.delivered),
-        ("malformed", counters.malformed),
-        ("congested", counters.congested),
-        ("dropped", counters.dropped.saturating_add(links.dropped)),
-        ("deferred", counters.deferred),
-        ("undeliverable", counters.undeliverable),
-        ("retransmissions", counters.retransmissions),
-        ("unsent", counters.unsent),
-        ("lost_clients", counters.lost_clients),
+        ("published", stats.published.saturating_sub(links.dropped)),
+        ("delivered", stats.delivered),
+        ("malformed", stats.malformed),
+        ("congested", stats.congested),
+        ("dropped", stats.dropped.saturating_add(links.dropped)),
+        ("deferred", stats.deferred),
+        ("undeliverable", stats.undeliverable),
+        ("retransmissions", stats.retransmissions),
+        ("unsent", stats.unsent),
+        ("lost_clients", stats.lost_clients),
     ];
     _ = writeln!(io::stdout(), "{}", line.map(|(name, count)| format!("{name}={count}")).join(" "));
 }
@@ -206,84 +206,7 @@ impl Udp {
                     warn(format_args!("cannot advertise to {to}: {error}"));
                 }
             }
-            (Destination::Broadcast(_), None) => {}
-        }
-    }
-}
-
-struct Links {
-    broker: Arc<Broker>,
-    own_id: String,
-    handles: Vec<Option<Handle>>,
-    /// The latest task of each client id.
-    tasks: HashMap<String, JoinHandle<()>>,
-    news: mpsc::Sender<(Link, News)>,
-    /// Told of once each, since every link fails the same way, again and again.
-    troubles: Vec<String>,
-    dropped: u32,
-}
-
-impl Links {
-    fn new(broker: Broker, count: usize, news: mpsc::Sender<(Link, News)>) -> Self {
-        let wanted = 2 * count as u64 + 64;
-        if let Ok(files) = rlimit::increase_nofile_limit(wanted)
-            && files < count as u64 + 16
-        {
-            warn(format_args!("only {files} files can be open, and each client takes one"));
-        }
-        Self {
-            broker: Arc::new(broker),
-            own_id: format!("motenetgw{:08x}", host::random().next_u32()),
-            handles: (0..count).map(|_| None).collect(),
-            tasks: HashMap::new(),
-            news,
-            troubles: Vec::new(),
-            dropped: 0,
-        }
-    }
-
-    fn act(&mut self, link: Link, request: Request<'_>) {
-        if let Request::Open { client_id, discard } = request {
-            if self.tasks.len() > 2 * self.handles.len() {
-                self.tasks.retain(|_, task| !task.is_finished());
-            }
-            let id = client_id.unwrap_or(&self.own_id).to_owned();
-            let task = Task {
-                broker: Arc::clone(&self.broker),
-                link,
-                client_id: id.clone(),
-                is_persistent: client_id.is_some(),
-                discards_first: discard,
-                news: self.news.clone(),
-            };
-            let (handle, task) = task.spawn(self.tasks.remove(&id));
-            self.handles[link.slot()] = Some(handle);
-            self.tasks.insert(id, task);
-        } else if self.handles[link.slot()].as_ref().is_some_and(|handle| !handle.send(request)) {
-            self.dropped = self.dropped.saturating_add(1);
-        }
-    }
-
-    fn report(&mut self, link: Link, news: &News) {
-        match news {
-            News::Down { cause, .. }
-                if !self.troubles.contains(cause) && self.troubles.len() < 16 =>
-            {
-                warn(format_args!("no connection to {}: {cause}", self.broker));
-                self.troubles.push(cause.clone());
-            }
-            News::Up { .. } if link.slot() == 0 && !self.troubles.is_empty() => {
-                warn(format_args!("connected to {}", self.broker));
-                self.troubles.clear();
-            }
             _ => {}
-        }
-    }
-
-    async fn finish(self) {
-        drop(self.handles);
-        for task in self.tasks.into_values() {
-            _ = task.await;
         }
     }
 }

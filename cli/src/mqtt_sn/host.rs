@@ -1,51 +1,14 @@
-//! What the machines need from the host: time, randomness, addresses and signals.
+//! What the machines need from the host: addresses, datagrams and signals.
 
-use std::future::pending;
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 
 use anyhow::{Context, Result};
-use motenet_base::{Duration, Instant, SeededRandom};
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
 
-/// Room for any UDP datagram.
-pub(super) const MAX_DATAGRAM: usize = 1 << 16;
 /// The longest message that fits a UDP datagram over IPv4, behind any forwarder.
 pub(super) const MAX_MESSAGE: u16 = 65_486;
-
-#[derive(Clone, Copy)]
-pub(super) struct Clock(tokio::time::Instant);
-
-impl Clock {
-    pub(super) fn start() -> Self {
-        Self(tokio::time::Instant::now())
-    }
-
-    pub(super) fn now(self) -> Instant {
-        Instant::ZERO + self.0.elapsed().into()
-    }
-
-    pub(super) async fn sleep_until(self, deadline: Option<Instant>) {
-        match deadline.and_then(|deadline| self.0.checked_add((deadline - Instant::ZERO).into())) {
-            Some(deadline) => tokio::time::sleep_until(deadline).await,
-            None => pending().await,
-        }
-    }
-}
-
-pub(super) fn random() -> SeededRandom {
-    SeededRandom::new(RandomState::new().hash_one(std::process::id()))
-}
-
-/// `0.25`, as a span.
-pub(super) fn seconds(text: &str) -> Result<Duration, String> {
-    match text.trim().parse::<f64>() {
-        Ok(seconds @ 0.001..=86_400.0) => Ok(Duration::from_micros((seconds * 1e6).round() as u64)),
-        _ => Err("expected seconds, from 0.001 to 86400".into()),
-    }
-}
 
 /// A host, with a port or without.
 #[derive(Clone, Debug, PartialEq)]

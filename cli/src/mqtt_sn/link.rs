@@ -21,7 +21,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::broker::Broker;
-use super::host;
+use crate::system::{MAX_DATAGRAM, SystemRandom};
 
 pub(super) const PING_INTERVAL: Duration = Duration::from_secs(30);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -49,22 +49,23 @@ impl News {
             &Self::Up { session_present } => Reply::Up { session_present },
             Self::Down { is_refusal: true, .. } => Reply::Refused,
             Self::Down { .. } => Reply::Down,
-            Self::Packet(Packet::Publish(publish)) => Reply::Publish(gateway::Packet {
-                id: publish.pkid,
-                dup: publish.dup,
-                qos: qos(publish.qos),
-                retain: publish.retain,
-                topic: &publish.topic,
-                payload: &publish.payload,
-            }),
+            Self::Packet(Packet::Publish(publish)) => {
+                let (id, qos) = (publish.pkid, qos(publish.qos));
+                let mut packet = gateway::Packet::new(id, qos, &publish.topic, &publish.payload);
+                (packet.dup, packet.retain) = (publish.dup, publish.retain);
+                Reply::Publish(packet)
+            }
             Self::Packet(Packet::PubAck(ack)) => Reply::PubAck(ack.pkid),
             Self::Packet(Packet::PubRec(ack)) => Reply::PubRec(ack.pkid),
             Self::Packet(Packet::PubRel(ack)) => Reply::PubRel(ack.pkid),
             Self::Packet(Packet::PubComp(ack)) => Reply::PubComp(ack.pkid),
-            Self::Packet(Packet::SubAck(ack)) => match ack.return_codes[..] {
-                [SubscribeReasonCode::Success(level)] => Reply::SubAck(ack.pkid, Some(qos(level))),
-                _ => Reply::SubAck(ack.pkid, None),
-            },
+            Self::Packet(Packet::SubAck(ack)) => {
+                let granted = match ack.return_codes[..] {
+                    [SubscribeReasonCode::Success(level)] => Some(qos(level)),
+                    _ => None,
+                };
+                Reply::SubAck { id: ack.pkid, granted }
+            }
             Self::Packet(Packet::UnsubAck(ack)) => Reply::UnsubAck(ack.pkid),
             Self::Packet(Packet::PingResp) => Reply::Pong,
             Self::Packet(_) => return None,
@@ -75,9 +76,8 @@ impl News {
 fn order(request: Request<'_>) -> Option<Order> {
     let qos = |qos: Qos| rumqttc::qos(qos as u8).unwrap_or(QoS::AtMostOnce);
     Some(Order::Send(match request {
-        Request::Open { .. } => return None,
         Request::Reopen => return Some(Order::Reopen),
-        Request::Close { discard } => return Some(Order::Close { discard }),
+        Request::Close { discard, .. } => return Some(Order::Close { discard }),
         Request::Publish(packet) => Packet::Publish(Publish {
             pkid: packet.id,
             dup: packet.dup,
@@ -88,13 +88,14 @@ fn order(request: Request<'_>) -> Option<Order> {
         Request::PubRec(id) => Packet::PubRec(PubRec::new(id)),
         Request::PubRel(id) => Packet::PubRel(PubRel::new(id)),
         Request::PubComp(id) => Packet::PubComp(PubComp::new(id)),
-        Request::Subscribe(pkid, filter, level) => {
+        Request::Subscribe { id: pkid, filter, qos: level, .. } => {
             Packet::Subscribe(Subscribe { pkid, ..Subscribe::new(filter, qos(level)) })
         }
-        Request::Unsubscribe(pkid, filter) => {
+        Request::Unsubscribe { id: pkid, filter, .. } => {
             Packet::Unsubscribe(Unsubscribe { pkid, ..Unsubscribe::new(filter) })
         }
         Request::Ping => Packet::PingReq,
+        _ => return None,
     }))
 }
 
@@ -222,7 +223,7 @@ impl Task {
         wait: Duration,
     ) -> Result<(Connection, bool), ConnectionError> {
         if !wait.is_zero() {
-            sleep(wait + host::random().within((wait / 2).into()).into()).await;
+            sleep(wait + SystemRandom.within((wait / 2).into()).into()).await;
         }
         if self.discards_first && self.is_persistent {
             self.discard_session().await?;
@@ -292,9 +293,9 @@ impl Connection {
         let mut packet = self.0.network.as_mut().context("not connected")?.read().await?;
         // No datagram holds it either way, and the rest need not wait in a queue.
         if let Packet::Publish(publish) = &mut packet
-            && publish.payload.len() > host::MAX_DATAGRAM
+            && publish.payload.len() > MAX_DATAGRAM
         {
-            publish.payload = publish.payload[..host::MAX_DATAGRAM].to_vec().into();
+            publish.payload = publish.payload[..MAX_DATAGRAM].to_vec().into();
         }
         Ok(packet)
     }

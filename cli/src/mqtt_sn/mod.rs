@@ -5,6 +5,7 @@ mod client;
 mod gateway;
 mod host;
 mod link;
+mod links;
 mod predefined;
 mod publish;
 mod subscribe;

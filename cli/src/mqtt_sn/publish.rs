@@ -10,7 +10,8 @@ use motenet_mqtt_sn::wire::{Qos, TopicId};
 use tokio::sync::mpsc;
 
 use super::client::{self, Memory, Runner};
-use super::host::{self, MAX_DATAGRAM};
+use super::host;
+use crate::system::MAX_DATAGRAM;
 use crate::usage_error;
 
 #[derive(clap::Args)]

@@ -11,7 +11,7 @@ use motenet_mqtt_sn::wire::{Qos, TopicId};
 use super::client::{self, Memory, Runner};
 use super::host;
 use crate::output::Escaped;
-use crate::usage_error;
+use crate::{usage_error, values};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("where").required(true).multiple(true))]
@@ -32,7 +32,7 @@ pub(crate) struct Args {
     #[arg(long, short = 'C', value_name = "N", value_parser = value_parser!(u64).range(1..))]
     count: Option<u64>,
     /// End after this many seconds. It is a failure if --count has not been reached.
-    #[arg(long, short = 'W', value_name = "S", value_parser = host::seconds)]
+    #[arg(long, short = 'W', value_name = "S", value_parser = values::interval)]
     wait: Option<Duration>,
     /// Print each message's topic before it.
     #[arg(long, short)]
@@ -56,7 +56,7 @@ pub(super) async fn run(args: &Args) -> Result<()> {
     while args.count != Some(printed) {
         while let Some(event) = runner.flush().await? {
             match event {
-                Event::Subscribed(..) => {
+                Event::Subscribed { .. } => {
                     unanswered = unanswered.saturating_sub(1);
                     runner.expect_progress(false);
                 }
@@ -108,6 +108,7 @@ fn print(message: Publication<'_>, with_topic: bool) -> io::Result<()> {
         _ if !with_topic => {}
         TopicName::Name(name) => write!(out, "{} ", Escaped(name))?,
         TopicName::Predefined(id) => write!(out, "{} ", id.0)?,
+        _ => {}
     }
     if out.is_terminal() {
         write!(out, "{}", Escaped(&String::from_utf8_lossy(message.payload)))?;

@@ -23,9 +23,9 @@ use self::build::Role;
 use self::radio::ZepRadio;
 use crate::capture::Recorder;
 use crate::coap::DemoMemory;
-use crate::coap::host::SystemRandom;
 use crate::live::{Inputs, Mote, Source, Tun};
 use crate::store::Store;
+use crate::system::SystemRandom;
 use crate::{usage_error, zep};
 
 pub(crate) fn run(args: &Args) -> Result<()> {

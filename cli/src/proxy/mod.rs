@@ -15,15 +15,16 @@ use anyhow::{Context, Result};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use motenet_coap::Endpoint;
 use motenet_coap::proxy::{Mount, Policy, Prefix, Proxy};
-use motenet_coap::server::Upload;
-use motenet_coap::{Endpoint, Slot};
+use motenet_coap::server::UploadSlot;
 use tokio::net::{TcpListener, UdpSocket};
 use tokio::sync::Semaphore;
 use tokio::task::{LocalSet, spawn_local};
 
 use self::shared::{Shared, Sockets};
-use crate::coap::host::{self, EXCHANGE_LEN, Memory, SystemRandom, Transmission};
+use crate::coap::host::{self, EXCHANGE_LEN, Memory, Transmission};
+use crate::system::SystemRandom;
 use crate::{output, usage_error};
 
 /// The most that a request's and its response's body may have together.
@@ -110,7 +111,7 @@ fn build(args: &Args) -> Result<Proxy<'static>> {
     let downstream =
         Endpoint::new(config, Memory::new(256, EXCHANGE_LEN).leak(), &mut SystemRandom)?;
     let (observers, uploads) =
-        (Memory::new(256, EXCHANGE_LEN).leak(), vec![Upload::EMPTY; 16].leak());
+        (Memory::new(256, EXCHANGE_LEN).leak(), vec![UploadSlot::EMPTY; 16].leak());
     let entries = Memory::new(entries, MAX_BODIES + 2 * EXCHANGE_LEN).leak();
     Ok(Proxy::new(downstream, observers, uploads, upstream, entries, policy))
 }

@@ -6,7 +6,6 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::rc::Rc;
 use std::task::Poll;
-use std::time::Duration;
 
 use motenet_coap::proxy::{Outcome, Proxy, Side, Ticket};
 use motenet_coap::wire::{Code, Message};
@@ -14,7 +13,7 @@ use tokio::io::ReadBuf;
 use tokio::net::UdpSocket;
 use tokio::sync::Notify;
 
-use crate::coap::host::{Clock, MAX_DATAGRAM};
+use crate::system::{Clock, MAX_DATAGRAM};
 
 pub(super) struct Shared {
     proxy: RefCell<Proxy<'static>>,
@@ -52,18 +51,18 @@ impl Shared {
         loop {
             loop {
                 let next = self.proxy.borrow_mut().poll_transmit(self.clock.now(), &mut buffer);
-                let Some((side, transmit)) = next else { break };
+                let Some(transmit) = next else { break };
                 // What cannot be sent is like what is lost: it is sent again, and times out.
-                _ = sockets.send(side, &buffer[..transmit.len], transmit.to).await;
+                _ = sockets.send(transmit.side, &buffer[..transmit.len], transmit.dst).await;
             }
             self.ran.notify_waiters();
-            let wait = self.proxy.borrow().poll_timeout().map(|at| (at - self.clock.now()).into());
+            let deadline = self.proxy.borrow().poll_timeout();
             tokio::select! {
                 (side, from, len) = sockets.receive(&mut buffer) => {
                     _ = self.proxy.borrow_mut().handle_input(self.clock.now(), side, from, &buffer[..len]);
                 }
                 () = self.stirred.notified() => {}
-                () = tokio::time::sleep(wait.unwrap_or(Duration::MAX)) => {}
+                () = self.clock.sleep_until(deadline) => {}
             }
         }
     }

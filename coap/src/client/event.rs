@@ -68,6 +68,7 @@ impl Response<'_> {
 #[non_exhaustive]
 pub enum Event {
     /// A streamed body's next block is due. See [`Endpoint::supply_body`](crate::Endpoint::supply_body).
+    #[non_exhaustive]
     BodyWanted {
         /// Whose body.
         request: RequestId,
@@ -79,7 +80,13 @@ pub enum Event {
     /// A ping was answered, or the time for answers to a multicast request is over.
     Finished(RequestId),
     /// The request is over, without its whole response.
-    Failed(RequestId, Failure),
+    #[non_exhaustive]
+    Failed {
+        /// Which request.
+        request: RequestId,
+        /// Why.
+        failure: Failure,
+    },
 }
 
 /// Why a request ended early.
@@ -100,7 +107,7 @@ pub enum Failure {
     /// The resource changed each time that it was fetched.
     KeptChanging,
     /// A message does not fit in an exchange's buffer, or the body has more than 2²⁰ blocks.
-    TooLarge,
+    TooLong,
     /// The peer refused a protected request, with this code and no protection.
     Unprotected(crate::wire::Code),
 }
@@ -111,9 +118,9 @@ pub enum Failure {
 #[non_exhaustive]
 pub enum Error {
     /// Every slot has a request under way.
-    Full,
+    TableFull,
     /// The options and the body do not fit in a slot, or leave no room for a block.
-    TooLarge,
+    TooLong,
     /// The code is no method, or the request cannot be observed, multicast or protected as asked.
     Unsuitable,
     /// The request is over, or does not want a body now.
@@ -136,7 +143,7 @@ impl fmt::Display for Failure {
             }
             Self::BadBlock => "the peer's block options do not fit the transfer",
             Self::KeptChanging => "the resource changed each time that it was fetched",
-            Self::TooLarge => "the request is too large",
+            Self::TooLong => "the request is too large",
             Self::Unprotected(code) => {
                 return write!(f, "the peer refused the OSCORE request with {code}");
             }
@@ -147,8 +154,8 @@ impl fmt::Display for Failure {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Full => "every slot has a request under way",
-            Self::TooLarge => "the request's options or body are too large",
+            Self::TableFull => "every slot has a request under way",
+            Self::TooLong => "the request's options or body are too large",
             Self::Unsuitable => {
                 "this kind of request cannot be made, observed, multicast or protected"
             }

@@ -14,7 +14,7 @@ use core::net::SocketAddr;
 use motenet_base::Instant;
 
 pub use self::event::{Error, Event, Failure, RequestId, Response};
-pub use self::pending::Pending;
+pub use self::pending::PendingSlot;
 use self::pending::{Phase, State};
 use self::request::Body;
 pub use self::request::Request;
@@ -24,7 +24,7 @@ use crate::messenger::Messages;
 use crate::protection::{Binding, Protection};
 use crate::role::{Fate, Incoming, Role, Unwanted};
 use crate::wire::{BlockSize, Code, Message, OptionNumber, copy};
-use crate::{Endpoint, Slot, Table};
+use crate::{Endpoint, Table};
 
 /// What a message of a request may have beyond its template and its block: token, Observe, Block1,
 /// Block2, Size1, a short Echo, Request-Tag and the payload marker.
@@ -34,7 +34,7 @@ const ADDED_LEN: usize = 40;
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Client<'a> {
-    table: Table<'a, Pending>,
+    table: Table<'a, PendingSlot>,
     serial: u32,
 }
 
@@ -102,7 +102,7 @@ impl<S, P: Protection> Endpoint<'_, S, Client<'_>, P> {
             let request = RequestId { index: index as u16, serial: pending.serial };
             let (event, state) = match pending.state {
                 State::Finished => (Event::Finished(request), State::Free),
-                State::Failed(failure) => (Event::Failed(request, failure), State::Free),
+                State::Failed(failure) => (Event::Failed { request, failure }, State::Free),
                 State::WantsBody { told: false } => {
                     let (offset, len) =
                         (pending.upload.offset as usize, pending.upload.size.bytes());
@@ -118,16 +118,16 @@ impl<S, P: Protection> Endpoint<'_, S, Client<'_>, P> {
 
 fn store(buffer: &mut [u8], template_len: u16, body: &[u8]) -> Result<(), Error> {
     let room = buffer.get_mut(template_len.into()..).and_then(|room| room.get_mut(..body.len()));
-    copy(room.ok_or(Error::TooLarge)?, body);
+    copy(room.ok_or(Error::TooLong)?, body);
     Ok(())
 }
 
 impl<'a> Client<'a> {
-    pub(crate) fn new(table: Table<'a, Pending>) -> Self {
+    pub(crate) fn new(table: Table<'a, PendingSlot>) -> Self {
         Self { table, serial: 0 }
     }
 
-    fn find(&mut self, request: RequestId) -> Option<(&mut Pending, &mut [u8])> {
+    fn find(&mut self, request: RequestId) -> Option<(&mut PendingSlot, &mut [u8])> {
         let found = self.table.get_mut(request.index.into());
         found
             .filter(|(pending, _)| pending.serial == request.serial && pending.state != State::Free)
@@ -141,23 +141,23 @@ impl<'a> Client<'a> {
         let Request { method, peer, observe, .. } = *request;
         let index = self.table.slots.iter().position(|pending| pending.state == State::Free);
         let (slot, buffer) =
-            index.and_then(|index| self.table.get_mut(index)).ok_or(Error::Full)?;
+            index.and_then(|index| self.table.get_mut(index)).ok_or(Error::TableFull)?;
         let template_len = request.write_template(buffer).ok().and_then(|len| len.try_into().ok());
-        let template_len: u16 = template_len.ok_or(Error::TooLarge)?;
+        let template_len: u16 = template_len.ok_or(Error::TooLong)?;
         let template = Message::stored(buffer, template_len.into());
         let has_proxy_uri = template.is_some_and(|t| t.option(OptionNumber::PROXY_URI).is_some());
         let binding = Binding { context: request.context, ..Binding::CLEAR };
-        let mut pending = Pending { peer, method, template_len, binding, ..Pending::EMPTY };
+        let mut pending = PendingSlot { peer, method, template_len, binding, ..PendingSlot::EMPTY };
 
         let largest =
             request.block_size.unwrap_or(BlockSize::MAX).min(messages.block_size(&binding));
         let room = messages.room(&binding).checked_sub(ADDED_LEN + usize::from(template_len));
-        let mut room = room.ok_or(Error::TooLarge)?;
+        let mut room = room.ok_or(Error::TooLong)?;
         let upload = &mut pending.upload;
         match request.body {
             Body::Whole(body) => {
                 store(buffer, template_len, body)?;
-                upload.end = body.len().try_into().map_err(|_| Error::TooLarge)?;
+                upload.end = body.len().try_into().map_err(|_| Error::TooLong)?;
                 (upload.complete, upload.total) = (true, Some(upload.end));
             }
             Body::Streamed(total) => {
@@ -166,7 +166,7 @@ impl<'a> Client<'a> {
             }
         }
         if room < 16 && (!upload.complete || upload.end as usize > room) {
-            return Err(Error::TooLarge);
+            return Err(Error::TooLong);
         }
         upload.size = BlockSize::within(room).min(largest);
         upload.request_tag = messages.secret.draw();
@@ -208,7 +208,7 @@ impl<'a> Client<'a> {
     /// The request that has waited longest, among those whose peer may be sent to.
     fn next_to_send(&self, messages: &Messages<'_, '_>) -> Option<usize> {
         let slots = &*self.table.slots;
-        let may_send = |pending: &Pending| {
+        let may_send = |pending: &PendingSlot| {
             let unanswered = State::Waiting { acknowledged: false };
             let outstanding =
                 slots.iter().filter(|p| p.state == unanswered && p.peer == pending.peer);

@@ -5,16 +5,16 @@ use core::net::SocketAddr;
 use motenet_base::{BufferFull, Duration, Instant};
 
 use super::Failure;
-use crate::Slot;
 use crate::messenger::{Messages, NOBODY};
 use crate::protection::Binding;
+use crate::table::slot;
 use crate::wire::{Block, BlockSize, Code, Header, Message, MessageWriter, OptionNumber, Tag};
 
 /// A request or an observation that is under way.
 ///
 /// Its buffer holds 4 bytes and the request's options, then the body or one block of it.
 #[derive(Clone, Copy, Debug)]
-pub struct Pending {
+pub struct PendingSlot {
     pub(super) state: State,
     pub(super) serial: u32,
     pub(super) peer: SocketAddr,
@@ -37,7 +37,7 @@ pub struct Pending {
     pub(super) challenges: u8,
 }
 
-motenet_base::format_as_debug!(Pending);
+slot!(PendingSlot);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum State {
@@ -112,8 +112,9 @@ pub(super) struct Observation {
     pub(super) renew_at: Instant,
 }
 
-impl Slot for Pending {
-    const EMPTY: Self = Self {
+impl PendingSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self {
         state: State::Free,
         serial: 0,
         peer: NOBODY,
@@ -152,9 +153,7 @@ impl Slot for Pending {
         echo_len: 0,
         challenges: 0,
     };
-}
 
-impl Pending {
     /// Whether it has not ended.
     pub(super) fn is_live(&self) -> bool {
         !matches!(self.state, State::Free | State::Finished | State::Failed(_))
@@ -211,7 +210,7 @@ impl Pending {
             self.write(&template, observe, body, messages.buffer(exchange, &self.binding));
         if !written.is_ok_and(|len| messages.send(exchange, len, &mut self.binding, Duration::ZERO))
         {
-            self.enter(State::Failed(Failure::TooLarge), messages);
+            self.enter(State::Failed(Failure::TooLong), messages);
         }
         if observe.is_some() {
             (self.observation.binding, self.observation.freshest) = (self.binding, None);

@@ -3,7 +3,7 @@
 use motenet_base::{Duration, Instant, Random};
 
 use super::Failure;
-use super::pending::{Pending, Phase, State};
+use super::pending::{PendingSlot, Phase, State};
 use crate::messenger::Messages;
 use crate::role::Incoming;
 use crate::wire::{Block, BlockSize, Code, Kind, Message, OptionNumber};
@@ -14,7 +14,7 @@ const MAX_RESTARTS: u8 = 4;
 /// A part of a body for the application: its offset, and whether more follows.
 pub(super) type Part = (u32, bool);
 
-impl Pending {
+impl PendingSlot {
     /// Whether `response` answers the latest message.
     pub(super) fn awaits(&self, response: &Message<'_>) -> bool {
         matches!(self.state, State::Waiting { .. })

@@ -8,6 +8,7 @@ use crate::wire::{BlockSize, Code, ContentFormat, Header, Kind, Message, Message
 use crate::wire::{OptionNumber, Uri};
 
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(super) enum Body<'a> {
     Whole(&'a [u8]),
     Streamed(Option<u32>),
@@ -16,6 +17,7 @@ pub(super) enum Body<'a> {
 /// A request to make. It is confirmable unless it goes to a multicast group.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[must_use]
 pub struct Request<'a> {
     pub(super) method: Code,
     pub(super) peer: SocketAddr,

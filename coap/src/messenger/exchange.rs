@@ -4,7 +4,7 @@ use core::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
 
 use motenet_base::{Duration, Instant};
 
-use crate::Slot;
+use crate::table::slot;
 
 pub(crate) const NOBODY: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 0));
 
@@ -12,7 +12,7 @@ pub(crate) const NOBODY: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr:
 ///
 /// Its buffer holds one whole outgoing message: a block, and 64 bytes for header and options.
 #[derive(Clone, Copy, Debug)]
-pub struct Exchange {
+pub struct ExchangeSlot {
     pub(super) peer: SocketAddr,
     pub(super) id: u16,
     pub(super) len: u16,
@@ -24,7 +24,7 @@ pub struct Exchange {
     pub(super) state: State,
 }
 
-motenet_base::format_as_debug!(Exchange);
+slot!(ExchangeSlot);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum State {
@@ -61,8 +61,9 @@ pub(crate) enum Keep {
     Pinned,
 }
 
-impl Slot for Exchange {
-    const EMPTY: Self = Self {
+impl ExchangeSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self {
         peer: NOBODY,
         id: 0,
         len: 0,
@@ -70,9 +71,7 @@ impl Slot for Exchange {
         send_at: Instant::ZERO,
         state: State::Free,
     };
-}
 
-impl Exchange {
     pub(super) fn awaits_ack_from(&self, peer: &SocketAddr) -> bool {
         matches!(self.state, State::Confirmable { .. }) && self.peer == *peer
     }

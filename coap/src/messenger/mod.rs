@@ -8,13 +8,13 @@ use core::net::SocketAddr;
 use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Random};
 
-pub use self::exchange::Exchange;
+pub use self::exchange::ExchangeSlot;
 use self::exchange::State;
 pub(crate) use self::exchange::{Keep, NOBODY};
 use crate::protection::{Binding, Protection};
 use crate::secret::Secret;
 use crate::wire::{BlockSize, Code, Header, Kind, Message, MessageWriter, OptionNumber, copy};
-use crate::{Config, Table};
+use crate::{Config, Stats, Table};
 
 /// What an exchange's buffer has for the header and options of a block.
 pub(crate) const HEAD_ROOM: usize = 64;
@@ -25,32 +25,9 @@ pub(crate) const HEAD_ROOM: usize = 64;
 #[non_exhaustive]
 pub struct Transmit {
     /// Where it goes.
-    pub to: SocketAddr,
+    pub dst: SocketAddr,
     /// Its length.
     pub len: usize,
-}
-
-/// What has happened to an endpoint. Each count wraps.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct Counters {
-    /// Datagrams that were no CoAP message.
-    pub malformed: u32,
-    /// Messages that had arrived before.
-    pub duplicates: u32,
-    /// Messages that were sent again.
-    pub retransmissions: u32,
-    /// Confirmable messages that were given up.
-    pub unacknowledged: u32,
-    /// Requests that got 5.03 because a table was full.
-    pub refused_requests: u32,
-    /// Registrations that got a plain response because the observers' table was full.
-    pub refused_observers: u32,
-    /// Protected messages that were forged, replayed or under an unknown key.
-    pub unauthentic: u32,
-    /// Messages that were never sent, for want of room or of an OSCORE sequence number.
-    pub dropped: u32,
 }
 
 /// A reply that has no exchange, and so is sent once and not kept.
@@ -64,12 +41,12 @@ struct Stateless {
 #[derive(Debug)]
 pub struct Messenger<'a, P: ?Sized> {
     pub(crate) config: Config,
-    pub(crate) counters: Counters,
+    pub(crate) stats: Stats,
     pub(crate) secret: Secret,
     /// The time of the latest call.
     pub(crate) now: Instant,
     lifetime: Duration,
-    exchanges: Table<'a, Exchange>,
+    exchanges: Table<'a, ExchangeSlot>,
     stateless: Stateless,
     next_id: u16,
     /// When each quarter of the message IDs may be used again.
@@ -83,10 +60,14 @@ motenet_base::format_as_debug!(['a, P: ?Sized] Messenger<'a, P>);
 pub(crate) type Messages<'a, 'p> = Messenger<'a, dyn Protection + 'p>;
 
 impl<'a> Messenger<'a, ()> {
-    pub(crate) fn new(config: Config, exchanges: Table<'a, Exchange>, mut secret: Secret) -> Self {
+    pub(crate) fn new(
+        config: Config,
+        exchanges: Table<'a, ExchangeSlot>,
+        mut secret: Secret,
+    ) -> Self {
         Self {
             config,
-            counters: Counters::default(),
+            stats: Stats::default(),
             next_id: secret.jitter.next_u32() as u16,
             secret,
             now: Instant::ZERO,
@@ -100,11 +81,11 @@ impl<'a> Messenger<'a, ()> {
 
     #[cfg(feature = "oscore")]
     pub(crate) fn protected_by<P>(self, protection: P) -> Messenger<'a, P> {
-        let Self { config, counters, secret, now, exchanges, stateless, .. } = self;
+        let Self { config, stats, secret, now, exchanges, stateless, .. } = self;
         let Self { next_id, reusable_at, lifetime, .. } = self;
         Messenger {
             config,
-            counters,
+            stats,
             secret,
             now,
             exchanges,
@@ -132,7 +113,7 @@ impl Messages<'_, '_> {
                 }
             }
         }
-        self.counters.duplicates = self.counters.duplicates.wrapping_add(duplicate.into());
+        self.stats.duplicates = self.stats.duplicates.wrapping_add(duplicate.into());
         duplicate
     }
 
@@ -198,7 +179,8 @@ impl Messages<'_, '_> {
             }
         }
         let (index, exchange) = chosen?;
-        *exchange = Exchange { peer: *peer, id, len: 0, copy_len: 0, send_at: Instant::MAX, state };
+        *exchange =
+            ExchangeSlot { peer: *peer, id, len: 0, copy_len: 0, send_at: Instant::MAX, state };
         Some(index)
     }
 
@@ -252,7 +234,7 @@ impl Messages<'_, '_> {
     ) -> bool {
         let Some((exchange, buffer)) = self.exchanges.get_mut(index) else { return false };
         let Some(len) = self.protection.protect(binding, buffer, len) else {
-            count(&mut self.counters.dropped);
+            count(&mut self.stats.dropped);
             exchange.state = State::Free;
             return false;
         };
@@ -286,7 +268,7 @@ impl Messages<'_, '_> {
     pub(crate) fn send_stateless(&mut self, to: &SocketAddr, header: &Header, max_age: Option<u8>) {
         let reply = &mut self.stateless;
         if reply.len != 0 {
-            count(&mut self.counters.dropped);
+            count(&mut self.stats.dropped);
         }
         let Ok(mut writer) = MessageWriter::new(&mut reply.bytes, header) else { return };
         if let Some(seconds) = max_age {
@@ -320,7 +302,8 @@ impl Messages<'_, '_> {
     /// If our message `id` is about to be sent again, gives its exchange a new ID, so that newer
     /// content can take its place and keep its timer (RFC 7641 section 4.5.2).
     pub(crate) fn reopen(&mut self, peer: &SocketAddr, id: u16) -> Option<(usize, u16)> {
-        let is_due = |e: &Exchange| e.id == id && e.send_at <= self.now && e.awaits_ack_from(peer);
+        let is_due =
+            |e: &ExchangeSlot| e.id == id && e.send_at <= self.now && e.awaits_ack_from(peer);
         let index = self.exchanges.slots.iter().position(is_due)?;
         let id = self.new_id();
         self.exchanges.slots.get_mut(index)?.id = id;
@@ -338,7 +321,7 @@ impl Messages<'_, '_> {
                     if sent > self.config.max_retransmit && exchange.send_at <= self.now =>
                 {
                     exchange.state = State::Free;
-                    count(&mut self.counters.unacknowledged);
+                    count(&mut self.stats.unacknowledged);
                     return Some((exchange.peer, exchange.id));
                 }
                 _ => {}
@@ -349,13 +332,13 @@ impl Messages<'_, '_> {
 
     pub(crate) fn poll_transmit(&mut self, out: &mut [u8]) -> Option<Transmit> {
         loop {
-            let (to, bytes) = self.take_due()?;
+            let (dst, bytes) = self.take_due()?;
             match out.get_mut(..bytes.len()) {
                 Some(room) => {
                     copy(room, bytes);
-                    return Some(Transmit { to, len: room.len() });
+                    return Some(Transmit { dst, len: room.len() });
                 }
-                None => count(&mut self.counters.dropped),
+                None => count(&mut self.stats.dropped),
             }
         }
     }
@@ -381,7 +364,7 @@ impl Messages<'_, '_> {
         match &mut exchange.state {
             State::Confirmable { sent, timeout } => {
                 if *sent > 0 {
-                    count(&mut self.counters.retransmissions);
+                    count(&mut self.stats.retransmissions);
                 }
                 exchange.send_at = now + *timeout;
                 (*sent, *timeout) = (*sent + 1, *timeout + *timeout);

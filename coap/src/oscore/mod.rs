@@ -179,10 +179,10 @@ impl<S: Role, C: Role, A: Aes> Endpoint<'_, S, C, Oscore<'_, A>> {
     pub fn handle_input<'d>(
         &mut self,
         now: Instant,
-        from: SocketAddr,
+        src: SocketAddr,
         datagram: &'d mut [u8],
     ) -> Result<Option<Response<'d>>, Error> {
-        let Some(outer) = admit(self.messages(), now, &from, datagram, false)? else {
+        let Some(outer) = admit(self.messages(), now, &src, datagram, false)? else {
             return Ok(None);
         };
         let has = |number| outer.values(number).next().is_some();
@@ -190,16 +190,16 @@ impl<S: Role, C: Role, A: Aes> Endpoint<'_, S, C, Oscore<'_, A>> {
             && !self.messenger.protection.contexts.is_empty()
             && !has(OptionNumber::PROXY_SCHEME)
             && !has(OptionNumber::PROXY_URI);
-        let (header, request) = (outer.header(), self.client.binding_of(&from, &outer));
+        let (header, request) = (outer.header(), self.client.binding_of(&src, &outer));
         let opened = match request.filter(|request| request.context != 0) {
             _ if is_for_us && header.code.is_request() => {
                 let opened = self.messenger.protection.open_request(datagram);
-                opened.map_err(|refusal| self.refuse(&from, &header, refusal)).ok()
+                opened.map_err(|refusal| self.refuse(&src, &header, refusal)).ok()
             }
             Some(request) if is_for_us => {
                 let opened = self.messenger.protection.open_response(datagram, &request);
                 if opened.is_none() {
-                    count(&mut self.messenger.counters.unauthentic);
+                    count(&mut self.messenger.stats.unauthentic);
                 }
                 opened
             }
@@ -207,7 +207,7 @@ impl<S: Role, C: Role, A: Aes> Endpoint<'_, S, C, Oscore<'_, A>> {
         };
         Ok(opened.and_then(|(len, binding)| {
             let message = Message::stored(datagram, len)?;
-            self.dispatch(&Incoming { peer: from, message, binding, multicast: false })
+            self.dispatch(&Incoming { peer: src, message, binding, multicast: false })
         }))
     }
 
@@ -215,9 +215,9 @@ impl<S: Role, C: Role, A: Aes> Endpoint<'_, S, C, Oscore<'_, A>> {
         let echo = self.messenger.protection.challenge();
         let messages = self.messages();
         match refusal {
-            Refusal::NotYet => count(&mut messages.counters.dropped),
+            Refusal::NotYet => count(&mut messages.stats.dropped),
             Refusal::Error(code) => {
-                count(&mut messages.counters.unauthentic);
+                count(&mut messages.stats.unauthentic);
                 let header = messages.reply_header(request, code);
                 messages.send_stateless(peer, &header, Some(0));
             }

@@ -78,3 +78,34 @@ mod tests {
         assert_eq!(sequence.poll_record(&mut [0; 17]), None);
     }
 }
+
+#[cfg(test)]
+mod stored {
+    use super::*;
+
+    const SAMPLE: &[u8] = b"\x6d\x30\x01\x08\x00\x00\x02\x03\x04\x05\x00\x00\x00\xe7\x60\x8e\x53";
+
+    #[test]
+    fn version_1_opens_whole_and_is_what_is_written() {
+        let (mut sequence, mut out) = (Sequence::default(), [0; 17]);
+        sequence.restore(Record::parse(SAMPLE).unwrap().0).unwrap();
+        sequence.poll_record(&mut out).unwrap();
+        sequence.handle_stored();
+        assert_eq!(sequence.take(), Some(0x05_0403_0200));
+
+        let mut earlier = Sequence { next: 0x05_0403_0200 - STEP, ..Sequence::default() };
+        assert_eq!((earlier.poll_record(&mut out), &out[..]), (Some(17), SAMPLE));
+    }
+
+    #[test]
+    fn a_later_version_or_a_short_body_is_refused_and_leaves_no_number() {
+        let body = Record::parse(SAMPLE).unwrap().0.body;
+        for (version, body, error) in
+            [(2, body, Error::UnknownVersion(2)), (1, &body[..7], Error::Truncated)]
+        {
+            let mut sequence = Sequence::default();
+            assert_eq!(sequence.restore(Record::new(RECORD_KIND, version, body)), Err(error));
+            assert_eq!((sequence.poll_record(&mut [0; 17]), sequence.take()), (None, None));
+        }
+    }
+}

@@ -4,18 +4,18 @@ use core::net::SocketAddr;
 
 use motenet_base::{Duration, Instant};
 
-use super::entry::{Entry, Outcome, State};
+use super::entry::{EntrySlot, Outcome, State};
 use super::policy::{MAX_KEY, Policy};
+use crate::Table;
 use crate::server::{Handler, Request, Response};
 use crate::wire::{Code, Message, OptionNumber};
-use crate::{Slot, Table};
 
 /// How long the next block of a request's body is waited for.
 const COLLECT_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(Debug)]
 pub(super) struct Cache<'a> {
-    pub(super) entries: Table<'a, Entry>,
+    pub(super) entries: Table<'a, EntrySlot>,
     pub(super) policy: Policy<'a>,
     /// The latest version that was given to an entry.
     pub(super) version: u32,
@@ -31,7 +31,7 @@ pub(super) struct Key<'k> {
 
 impl Cache<'_> {
     /// The latest entry with this key, among those that `wanted` takes.
-    fn find(&self, key: &Key<'_>, wanted: impl Fn(&Entry, &[u8]) -> bool) -> Option<usize> {
+    fn find(&self, key: &Key<'_>, wanted: impl Fn(&EntrySlot, &[u8]) -> bool) -> Option<usize> {
         let entries = (0..).map_while(|index| Some((index, self.entries.get(index)?)));
         let found = entries.filter(|(_, (entry, buffer))| {
             let body = buffer.get(entry.ends[0]..entry.ends[1]).unwrap_or_default();
@@ -56,8 +56,13 @@ impl Cache<'_> {
         let oldest = idle.min_by_key(|(_, entry)| (entry.state != State::Free, entry.used));
         let index = oldest.ok_or(Code::SERVICE_UNAVAILABLE)?.0;
         let (entry, buffer) = self.entries.get_mut(index).ok_or(Code::SERVICE_UNAVAILABLE)?;
-        *entry =
-            Entry { state: State::Queued, server: key.server, owner, used: now, ..Entry::EMPTY };
+        *entry = EntrySlot {
+            state: State::Queued,
+            server: key.server,
+            owner,
+            used: now,
+            ..EntrySlot::EMPTY
+        };
         entry.append(buffer, 0, key.head)?;
         entry.append(buffer, 1, key.body)?;
         Ok(index)
@@ -113,7 +118,7 @@ impl Cache<'_> {
         }
         // The later blocks of a response come from the same copy, however stale.
         if request.response_offset() > 0 {
-            let is_it = |entry: &Entry, body: &[u8]| {
+            let is_it = |entry: &EntrySlot, body: &[u8]| {
                 let is_ours = if key.safe && !key.body.is_empty() {
                     body == key.body
                 } else {
@@ -140,7 +145,7 @@ impl Cache<'_> {
         let (entry, buffer) = self.entries.get_mut(index).ok_or(Code::SERVICE_UNAVAILABLE)?;
         entry.ends[1] = entry.ends[0] + request.offset();
         if entry.append(buffer, 1, request.payload()).is_err() {
-            *entry = Entry::EMPTY;
+            *entry = EntrySlot::EMPTY;
             return Err(Code::REQUEST_ENTITY_TOO_LARGE);
         }
         entry.state = if request.more() { State::Collecting } else { State::Queued };
@@ -161,7 +166,7 @@ impl Handler for Cache<'_> {
                 let deferred = response.defer_briefly();
                 // A client that is told 5.03 must be able to rely on nothing having happened.
                 if deferred.is_err() && !request.code().is_safe() {
-                    *entry = Entry::EMPTY;
+                    *entry = EntrySlot::EMPTY;
                 }
                 deferred?;
                 entry.watched = true;

@@ -6,16 +6,16 @@ use core::ops::Deref;
 use motenet_base::{BufferFull, Duration, Instant, Reader, Writer};
 
 use super::policy::may_forward;
-use crate::Slot;
 use crate::client::{self, RequestId, is_per_hop};
 use crate::messenger::NOBODY;
+use crate::table::slot;
 use crate::wire::{Code, Header, Kind, Message, MessageWriter};
 
 /// A request that is under way, or a response that is kept.
 ///
 /// Its buffer holds the request's options and body, and then the response's.
 #[derive(Clone, Copy, Debug)]
-pub struct Entry {
+pub struct EntrySlot {
     pub(super) state: State,
     pub(super) server: SocketAddr,
     /// The CoAP client whose request this is, if it cannot be shared.
@@ -42,7 +42,7 @@ pub struct Entry {
     pub(super) ends: [usize; 4],
 }
 
-motenet_base::format_as_debug!(Entry);
+slot!(EntrySlot);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum State {
@@ -53,25 +53,6 @@ pub(super) enum State {
     Fetching,
     Ready,
     Failed(Code),
-}
-
-impl Slot for Entry {
-    const EMPTY: Self = Self {
-        state: State::Free,
-        server: NOBODY,
-        owner: None,
-        upstream: None,
-        observed: false,
-        registered: false,
-        overtaken: false,
-        complete: false,
-        tickets: 0,
-        watched: false,
-        version: 0,
-        expires: Instant::ZERO,
-        used: Instant::ZERO,
-        ends: [0; 4],
-    };
 }
 
 /// A whole response. It dereferences to its [`Message`], whose own Max-Age is out of date.
@@ -157,7 +138,25 @@ fn message(buffer: &[u8], [start, middle, end]: [usize; 3]) -> Option<Message<'_
     )
 }
 
-impl Entry {
+impl EntrySlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self {
+        state: State::Free,
+        server: NOBODY,
+        owner: None,
+        upstream: None,
+        observed: false,
+        registered: false,
+        overtaken: false,
+        complete: false,
+        tickets: 0,
+        watched: false,
+        version: 0,
+        expires: Instant::ZERO,
+        used: Instant::ZERO,
+        ends: [0; 4],
+    };
+
     pub(super) fn request<'b>(&self, buffer: &'b [u8]) -> Option<Message<'b>> {
         message(buffer, [0, self.ends[0], self.ends[1]])
     }

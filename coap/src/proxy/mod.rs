@@ -15,13 +15,13 @@ use motenet_base::{Instant, earliest};
 
 use self::cache::{Cache, Key};
 use self::entry::State;
-pub use self::entry::{Answers, Entry, Outcome, Reply};
+pub use self::entry::{Answers, EntrySlot, Outcome, Reply};
 use self::policy::MAX_KEY;
 pub use self::policy::{Mount, Policy, Prefix};
 use crate::client::{self, Client, Event, Failure, RequestId};
-use crate::server::{Observer, Server, Upload};
+use crate::server::{ObserverSlot, Server, UploadSlot};
 use crate::wire::{Code, Error, Message, OptionNumber};
-use crate::{Endpoint, Table, Transmit};
+use crate::{Endpoint, Stats, Table};
 
 /// One of a proxy's two sockets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +31,19 @@ pub enum Side {
     Downstream,
     /// Where the servers are.
     Upstream,
+}
+
+/// A datagram to send, which lies at the start of the caller's buffer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Transmit {
+    /// From which socket it leaves.
+    pub side: Side,
+    /// Where it goes.
+    pub dst: SocketAddr,
+    /// Its length.
+    pub len: usize,
 }
 
 /// A front end's hold on a request. Give it back with [`Proxy::close`].
@@ -44,22 +57,23 @@ pub struct Ticket {
 
 /// A proxy.
 #[derive(Debug)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Proxy<'a> {
     downstream: Endpoint<'a, Server<'a, Cache<'a>>>,
     upstream: Endpoint<'a, (), Client<'a>>,
     congested: bool,
 }
 
+motenet_base::format_as_debug!(Proxy<'_>);
+
 impl<'a> Proxy<'a> {
     /// A proxy with an entry for each request under way or response kept. `observers` holds the CoAP
     /// clients that observe or wait, and `uploads` those whose body is arriving.
     pub fn new(
         downstream: Endpoint<'a>,
-        observers: impl Into<Table<'a, Observer>>,
-        uploads: &'a mut [Upload],
+        observers: impl Into<Table<'a, ObserverSlot>>,
+        uploads: &'a mut [UploadSlot],
         upstream: Endpoint<'a, (), Client<'a>>,
-        entries: impl Into<Table<'a, Entry>>,
+        entries: impl Into<Table<'a, EntrySlot>>,
         policy: Policy<'a>,
     ) -> Self {
         let cache = Cache { entries: entries.into(), policy, version: 0 };
@@ -108,12 +122,12 @@ impl<'a> Proxy<'a> {
         &mut self,
         now: Instant,
         side: Side,
-        from: SocketAddr,
+        src: SocketAddr,
         datagram: &[u8],
     ) -> Result<(), Error> {
         let response = match side {
-            Side::Downstream => self.downstream.handle_input(now, from, datagram)?,
-            Side::Upstream => self.upstream.handle_input(now, from, datagram)?,
+            Side::Downstream => self.downstream.handle_input(now, src, datagram)?,
+            Side::Upstream => self.upstream.handle_input(now, src, datagram)?,
         };
         if let Some(response) = response {
             self.take_response(now, &response);
@@ -129,16 +143,27 @@ impl<'a> Proxy<'a> {
         self.advance(now);
     }
 
-    /// Writes the next datagram into `out`, and says from which socket it leaves.
-    pub fn poll_transmit(&mut self, now: Instant, out: &mut [u8]) -> Option<(Side, Transmit)> {
+    /// Writes the next datagram into `out`, which must be as long as an exchange's buffer.
+    pub fn poll_transmit(&mut self, now: Instant, out: &mut [u8]) -> Option<Transmit> {
         self.handle_timeout(now);
-        let upstream = self.upstream.poll_transmit(now, out).map(|sent| (Side::Upstream, sent));
-        upstream.or_else(|| Some((Side::Downstream, self.downstream.poll_transmit(now, out)?)))
+        let (side, sent) = match self.upstream.poll_transmit(now, out) {
+            Some(sent) => (Side::Upstream, sent),
+            None => (Side::Downstream, self.downstream.poll_transmit(now, out)?),
+        };
+        Some(Transmit { side, dst: sent.dst, len: sent.len })
     }
 
     /// When to call [`Self::handle_timeout`] and [`Self::poll_transmit`] next.
     pub fn poll_timeout(&self) -> Option<Instant> {
         earliest([self.downstream.poll_timeout(), self.upstream.poll_timeout()])
+    }
+
+    /// What has happened so far on one side.
+    pub fn stats(&self, side: Side) -> Stats {
+        match side {
+            Side::Downstream => self.downstream.stats(),
+            Side::Upstream => self.upstream.stats(),
+        }
     }
 
     fn index_of(&self, request: RequestId) -> Option<usize> {
@@ -227,7 +252,7 @@ impl<'a> Proxy<'a> {
             request = request.observe();
         }
         let mut started = self.upstream.request(now, &request);
-        if started == Err(client::Error::TooLarge) {
+        if started == Err(client::Error::TooLong) {
             started = self
                 .upstream
                 .request(now, &request.streamed_body(message.payload().len().try_into().ok()));
@@ -235,8 +260,8 @@ impl<'a> Proxy<'a> {
         (entry.upstream, entry.registered) = (started.ok(), entry.observed);
         entry.complete |= entry.server.ip().is_multicast();
         Some(started.map(drop).map_err(|error| match error {
-            client::Error::Full => Code::SERVICE_UNAVAILABLE,
-            client::Error::TooLarge => Code::REQUEST_ENTITY_TOO_LARGE,
+            client::Error::TableFull => Code::SERVICE_UNAVAILABLE,
+            client::Error::TooLong => Code::REQUEST_ENTITY_TOO_LARGE,
             _ => Code::BAD_REQUEST,
         }))
     }
@@ -250,10 +275,10 @@ impl<'a> Proxy<'a> {
                 return self.upstream.supply_body(now, request, rest, true).ok().map(drop);
             }
             Event::Finished(request) => (request, State::Ready),
-            Event::Failed(request, Failure::Timeout | Failure::Unacknowledged) => {
+            Event::Failed { request, failure: Failure::Timeout | Failure::Unacknowledged } => {
                 (request, State::Failed(Code::GATEWAY_TIMEOUT))
             }
-            Event::Failed(request, _) => (request, State::Failed(Code::BAD_GATEWAY)),
+            Event::Failed { request, .. } => (request, State::Failed(Code::BAD_GATEWAY)),
         };
         self.settle(self.index_of(request)?, state, true)
     }

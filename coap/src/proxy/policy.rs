@@ -11,13 +11,14 @@ use crate::wire::{Code, Header, Kind, Message, MessageWriter, OptionNumber, PORT
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Prefix {
     address: IpAddr,
-    len: u8,
+    prefix_len: u8,
 }
 
 impl Prefix {
-    /// The first `len` bits of `address`, unless it has fewer.
-    pub fn new(address: IpAddr, len: u8) -> Option<Self> {
-        (len <= if address.is_ipv4() { 32 } else { 128 }).then_some(Self { address, len })
+    /// The first `prefix_len` bits of `address`, unless it has fewer.
+    pub fn new(address: IpAddr, prefix_len: u8) -> Option<Self> {
+        (prefix_len <= if address.is_ipv4() { 32 } else { 128 })
+            .then_some(Self { address, prefix_len })
     }
 
     /// Whether `address` starts with these bits. An IPv4-mapped address counts as IPv4.
@@ -27,12 +28,12 @@ impl Prefix {
             (IpAddr::V6(a), IpAddr::V6(b)) => (a.to_bits() ^ b.to_bits()).leading_zeros(),
             _ => return false,
         };
-        equal_bits >= self.len.into()
+        equal_bits >= self.prefix_len.into()
     }
 }
 
 /// Puts a server's resources under a path of the proxy's own.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Mount<'a> {
     path: &'a str,
@@ -47,7 +48,7 @@ impl<'a> Mount<'a> {
 }
 
 /// Whom a proxy may reach. By default, nobody.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Policy<'a> {

@@ -18,16 +18,16 @@ use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Random};
 
 use self::answer::{Answer, Question};
-pub use self::observers::Observer;
+pub use self::observers::ObserverSlot;
 use self::observers::Observers;
 pub use self::request::Request;
 pub use self::resources::{Method, Resource, Resources};
 pub use self::response::Response;
-pub use self::uploads::Upload;
+pub use self::uploads::UploadSlot;
 use crate::messenger::{Keep, Messages};
 use crate::role::{Fate, Incoming, Role, Unwanted};
 use crate::wire::{Code, Kind, OptionNumber};
-use crate::{Endpoint, Slot, Table, client};
+use crate::{Endpoint, Table, client};
 
 /// For how many seconds a client is asked to stay away when a table is full.
 const RETRY_AFTER: u8 = 5;
@@ -52,25 +52,26 @@ pub trait Handler {
 
 /// An endpoint's server, from [`Endpoint::with_server`].
 #[derive(Debug)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Server<'a, H> {
     pub(crate) handler: H,
     pub(crate) tables: Tables<'a>,
 }
 
+motenet_base::format_as_debug!(['a, H] Server<'a, H>);
+
 #[derive(Debug)]
 pub(crate) struct Tables<'a> {
     pub(crate) observers: Observers<'a>,
-    uploads: &'a mut [Upload],
+    uploads: &'a mut [UploadSlot],
 }
 
 impl<'a, H> Server<'a, H> {
     pub(crate) fn new(
         handler: H,
-        observers: Table<'a, Observer>,
-        uploads: &'a mut [Upload],
+        observers: Table<'a, ObserverSlot>,
+        uploads: &'a mut [UploadSlot],
     ) -> Self {
-        uploads.fill(Upload::EMPTY);
+        uploads.fill(UploadSlot::EMPTY);
         Self { handler, tables: Tables { observers: Observers::new(observers), uploads } }
     }
 }
@@ -146,7 +147,7 @@ impl Tables<'_> {
         let Some((exchange, verified)) =
             messages.open_reply(peer, header.id, message.len(), keep, fresh)
         else {
-            count(&mut messages.counters.refused_requests);
+            count(&mut messages.stats.refused_requests);
             if !multicast {
                 messages.send_stateless(peer, &reply, Some(RETRY_AFTER));
             }
@@ -162,6 +163,7 @@ impl Tables<'_> {
         let answer = question.answer(messages, handler, exchange, &reply, &binding);
 
         let Answer { code, topic, len, deferred, .. } = answer;
+        motenet_base::traced!("coap", (*peer, header, code));
         if code.is_success() {
             upload.iter().for_each(|upload| upload.commit(self.uploads, messages));
             if let Some(topic) =
@@ -171,11 +173,11 @@ impl Tables<'_> {
             }
         }
         if answer.wanted_room && place.is_none() {
-            let counters = &mut messages.counters;
+            let stats = &mut messages.stats;
             count(if code.is_success() {
-                &mut counters.refused_observers
+                &mut stats.refused_observers
             } else {
-                &mut counters.refused_requests
+                &mut stats.refused_requests
             });
         }
         if len > 0 {

@@ -9,8 +9,8 @@ use super::{Handler, Request};
 use crate::messenger::{Messages, NOBODY};
 use crate::protection::Binding;
 use crate::role::{Fate, Incoming};
+use crate::table::{Table, slot};
 use crate::wire::{Code, Header, Kind, Message, OptionNumber};
-use crate::{Slot, Table};
 
 /// A notification may go unconfirmed only this long after the one before: no faster than RFC 7641
 /// section 4.5.1 allows, and so that one a day is confirmable.
@@ -22,7 +22,7 @@ const UNCONFIRMED_IN_A_ROW: u8 = 4;
 ///
 /// Its buffer holds the request's header, token and options, and a FETCH's payload.
 #[derive(Clone, Copy, Debug)]
-pub struct Observer {
+pub struct ObserverSlot {
     peer: SocketAddr,
     binding: Binding,
     state: State,
@@ -37,7 +37,7 @@ pub struct Observer {
     verified: bool,
 }
 
-motenet_base::format_as_debug!(Observer);
+slot!(ObserverSlot);
 
 #[derive(Clone, Copy, Debug)]
 enum State {
@@ -46,8 +46,9 @@ enum State {
     Observing { notified: Instant, unconfirmed: u8 },
 }
 
-impl Slot for Observer {
-    const EMPTY: Self = Self {
+impl ObserverSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self {
         peer: NOBODY,
         binding: Binding::CLEAR,
         state: State::Free,
@@ -59,9 +60,7 @@ impl Slot for Observer {
         interested: false,
         verified: false,
     };
-}
 
-impl Observer {
     fn is_free(&self) -> bool {
         matches!(self.state, State::Free)
     }
@@ -69,7 +68,7 @@ impl Observer {
 
 #[derive(Debug)]
 pub(crate) struct Observers<'a> {
-    table: Table<'a, Observer>,
+    table: Table<'a, ObserverSlot>,
     /// The next Observe value.
     pub(super) number: u32,
     /// Who is served first next, so that a busy resource does not starve a peer's other ones.
@@ -77,7 +76,7 @@ pub(crate) struct Observers<'a> {
 }
 
 impl<'a> Observers<'a> {
-    pub(super) fn new(table: Table<'a, Observer>) -> Self {
+    pub(super) fn new(table: Table<'a, ObserverSlot>) -> Self {
         Self { table, number: 1, turn: 0 }
     }
 
@@ -117,7 +116,7 @@ impl<'a> Observers<'a> {
             message = message.with_payload(&[]);
         }
         let len = message.emit(buffer).ok()?.try_into().ok()?;
-        *observer = Observer { peer, len, ..Observer::EMPTY };
+        *observer = ObserverSlot { peer, len, ..ObserverSlot::EMPTY };
         free
     }
 
@@ -192,7 +191,7 @@ impl<'a> Observers<'a> {
         if observer.is_free() || !observer.changed {
             return None;
         }
-        let Observer { peer, mut binding, verified, .. } = *observer;
+        let ObserverSlot { peer, mut binding, verified, .. } = *observer;
         let message = Message::stored(buffer, observer.len.into())?;
         let held = messages.held_reply(&peer, message.id());
         let kind = match observer.state {

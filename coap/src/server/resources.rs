@@ -12,7 +12,7 @@ type CurrentTag<S> = fn(&S, &Request<'_>) -> Option<Tag>;
 
 /// A path, and what its methods do. A method that is not given gets 4.05.
 #[derive(Debug)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[must_use]
 pub struct Resource<S> {
     path: &'static str,
     attributes: &'static str,
@@ -25,6 +25,8 @@ pub struct Resource<S> {
     streamed_replies: bool,
     protected: bool,
 }
+
+motenet_base::format_as_debug!([S] Resource<S>);
 
 macro_rules! methods {
     ($($name:ident $index:literal $text:literal,)*) => {$(

@@ -5,15 +5,14 @@ use motenet_base::Instant;
 use motenet_base::internal::count;
 
 use super::Request;
-use crate::Slot;
 use crate::messenger::Messages;
 use crate::secret::Purpose;
+use crate::table::slot;
 use crate::wire::{Code, OptionNumber};
 
 /// How far a request body has come. It holds none of the body.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Upload {
+pub struct UploadSlot {
     /// A digest of the resource's name.
     resource: u32,
     /// A digest of that and of the peer, method, query and request tags.
@@ -22,14 +21,17 @@ pub struct Upload {
     expires: Instant,
 }
 
-impl Slot for Upload {
-    const EMPTY: Self = Self { resource: 0, operation: 0, next: 0, expires: Instant::ZERO };
+slot!(UploadSlot);
+
+impl UploadSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self { resource: 0, operation: 0, next: 0, expires: Instant::ZERO };
 }
 
 /// What one request means for the uploads.
 pub(super) struct Step {
     /// The upload as it will be afterwards.
-    after: Upload,
+    after: UploadSlot,
     offset: u32,
     more: bool,
     /// It brings a body, or changes its resource.
@@ -57,25 +59,25 @@ impl Step {
             if more { messages.now + messages.config.response_timeout } else { Instant::ZERO };
         let matters =
             more || offset > 0 || !request.code().is_safe() && request.response_offset() == 0;
-        Self { after: Upload { resource, operation, next, expires }, offset, more, matters }
+        Self { after: UploadSlot { resource, operation, next, expires }, offset, more, matters }
     }
 
     /// Whether the handler may see this part.
     pub(super) fn check(
         &self,
-        uploads: &mut [Upload],
+        uploads: &mut [UploadSlot],
         messages: &mut Messages<'_, '_>,
     ) -> Result<(), Code> {
         let now = messages.now;
         match self.place(uploads, now) {
-            Some(Upload { operation, next, expires, .. })
+            Some(UploadSlot { operation, next, expires, .. })
                 if (*operation, *next) == (self.after.operation, self.offset) && *expires > now =>
             {
                 Ok(())
             }
             _ if self.offset > 0 => Err(Code::REQUEST_ENTITY_INCOMPLETE),
             None if self.more => {
-                count(&mut messages.counters.refused_requests);
+                count(&mut messages.stats.refused_requests);
                 Err(Code::SERVICE_UNAVAILABLE)
             }
             _ => Ok(()),
@@ -84,14 +86,14 @@ impl Step {
 
     /// Notes that the handler took this part. A resource has one upload at a time, so whatever
     /// changes it ends the one before.
-    pub(super) fn commit(&self, uploads: &mut [Upload], messages: &Messages<'_, '_>) {
+    pub(super) fn commit(&self, uploads: &mut [UploadSlot], messages: &Messages<'_, '_>) {
         if let Some(upload) = self.place(uploads, messages.now).filter(|_| self.matters) {
             *upload = self.after;
         }
     }
 
     /// The resource's upload, or else a free slot.
-    fn place<'u>(&self, uploads: &'u mut [Upload], now: Instant) -> Option<&'u mut Upload> {
+    fn place<'u>(&self, uploads: &'u mut [UploadSlot], now: Instant) -> Option<&'u mut UploadSlot> {
         let mut free = None;
         for upload in uploads {
             if upload.expires <= now {

@@ -12,10 +12,14 @@
 
 use core::fmt;
 
-/// The text stops being link format at this offset.
+/// Where a text stops being link format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Error(pub usize);
+#[non_exhaustive]
+pub struct Error {
+    /// Where the first malformed link starts.
+    pub offset: usize,
+}
 
 /// A target with its attributes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,7 +102,7 @@ impl<'a> Links<'a> {
         links.by_ref().for_each(drop);
         match links.0.trim_ascii_start() {
             [] => Ok(Self(text)),
-            rest => Err(Error(text.len() - rest.len())),
+            rest => Err(Error { offset: text.len() - rest.len() }),
         }
     }
 }
@@ -119,7 +123,7 @@ impl<'a> Iterator for Links<'a> {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the link that starts at byte {} is malformed", self.0)
+        write!(f, "the link that starts at byte {} is malformed", self.offset)
     }
 }
 

@@ -30,9 +30,16 @@ pub enum UriError {
 /// Whom a URI names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Host<'a> {
-    /// An address, with what followed its `%25` or `%`, if anything.
-    Address(IpAddr, Option<&'a str>),
+    /// An IP address.
+    #[non_exhaustive]
+    Address {
+        /// The address.
+        ip: IpAddr,
+        /// What followed its `%25` or `%`.
+        zone: Option<&'a str>,
+    },
     /// A name, as it was written.
     Name(&'a str),
 }
@@ -84,7 +91,7 @@ impl<'a> Uri<'a> {
 
     /// Where to send a request, if the host is an address with no zone or a numeric one.
     pub fn socket_address(&self) -> Option<SocketAddr> {
-        let Host::Address(ip, zone) = self.host? else { return None };
+        let Host::Address { ip, zone } = self.host? else { return None };
         let mut address = SocketAddr::new(ip, self.port);
         if let (SocketAddr::V6(address), Some(zone)) = (&mut address, zone) {
             address.set_scope_id(zone.parse().ok()?);
@@ -114,12 +121,12 @@ fn parse_authority(text: &str) -> Result<(Host<'_>, u16), UriError> {
         let (literal, after) = cut(literal, b']');
         let (address, zone) = cut(literal, b'%');
         let zone = zone.map(|z| z.strip_prefix("25").filter(|z| !z.is_empty()).unwrap_or(z));
-        let (Some(address @ IpAddr::V6(_)), Some(("", port))) =
+        let (Some(ip @ IpAddr::V6(_)), Some(("", port))) =
             (ip_address(address), after.map(|a| cut(a, b':')))
         else {
             return Err(UriError::BadHost);
         };
-        (Host::Address(address, zone), port)
+        (Host::Address { ip, zone }, port)
     } else {
         let (name, port) = cut(text, b':');
         let is_allowed = |byte: u8| is_plain(byte) || byte == b'%' || !byte.is_ascii();
@@ -129,7 +136,7 @@ fn parse_authority(text: &str) -> Result<(Host<'_>, u16), UriError> {
             return Err(UriError::BadHost);
         }
         check_escapes(name)?;
-        (ip_address(name).map_or(Host::Name(name), |ip| Host::Address(ip, None)), port)
+        (ip_address(name).map_or(Host::Name(name), |ip| Host::Address { ip, zone: None }), port)
     };
     let port = match port {
         None | Some("") => Some(PORT),

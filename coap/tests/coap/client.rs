@@ -33,8 +33,8 @@ fn sixteen_kilobytes_go_up_and_down_through_loss_copies_and_reordering() {
         network.run(&mut [&mut client, &mut server], 1000);
         client.request(network.now, &request(Code::GET, "blob")).unwrap();
         assert!(network.run(&mut [&mut client, &mut server], 50_000) == [(Code::CONTENT, body)]);
-        assert_eq!((server.state().version, server.counters().refused_requests), (1, 0));
-        assert!(server.counters().duplicates > 0);
+        assert_eq!((server.state().version, server.stats().refused_requests), (1, 0));
+        assert!(server.stats().duplicates > 0);
     }
 }
 
@@ -182,12 +182,12 @@ fn a_multicast_request_gathers_answers_until_the_leisure_is_over() {
 fn what_cannot_be_sent_is_refused_at_once() {
     let mut client = node(128);
     let mut refusal = |request: Request| client.request(at(0), &request).err();
-    assert_eq!(refusal(request(Code::PUT, "x").body(&[0; 2200])), Some(Error::TooLarge));
-    assert_eq!(refusal(request(Code::GET, &"x".repeat(100))), Some(Error::TooLarge));
+    assert_eq!(refusal(request(Code::PUT, "x").body(&[0; 2200])), Some(Error::TooLong));
+    assert_eq!(refusal(request(Code::GET, &"x".repeat(100))), Some(Error::TooLong));
     assert_eq!(refusal(request(Code::POST, "x").observe()), Some(Error::Unsuitable));
     assert_eq!(refusal(request(Code::CONTENT, "x")), Some(Error::Unsuitable));
     assert_eq!(
         [(); 5].map(|()| refusal(request(Code::GET, "x"))),
-        [None, None, None, None, Some(Error::Full)]
+        [None, None, None, None, Some(Error::TableFull)]
     );
 }

@@ -10,7 +10,7 @@ fn a_request_that_arrives_twice_runs_once_and_gets_the_same_reply() {
     let (mut server, post) = (node(128), con(Code::POST, 9, "count", &[], b""));
     let first = server.ask(at(0), 1, &post);
     assert_eq!(server.ask(at(246), 1, &post), first);
-    assert_eq!((server.state().runs, server.counters().duplicates), (1, 1));
+    assert_eq!((server.state().runs, server.stats().duplicates), (1, 1));
     assert_eq!(server.ask(at(247), 1, &post).payload(), b"2");
 }
 
@@ -44,7 +44,7 @@ fn a_full_table_of_exchanges_answers_5_03_and_forgets_nothing() {
         (Code::SERVICE_UNAVAILABLE, &b"t"[..], 5)
     );
     assert_eq!(
-        (server.ask(at(1), 1, &post).payload(), server.counters().refused_requests),
+        (server.ask(at(1), 1, &post).payload(), server.stats().refused_requests),
         (&b"1"[..], 1)
     );
     assert_eq!(server.ask(at(248), 5, &post).payload(), b"5");
@@ -94,7 +94,7 @@ fn what_cannot_be_used_is_reset_only_if_it_is_confirmable() {
         server.input(at(0), address(1), datagram);
         assert_eq!(server.drain(at(0)), []);
     }
-    assert_eq!(server.counters().malformed, 6);
+    assert_eq!(server.stats().malformed, 6);
 }
 
 #[test]

@@ -18,7 +18,7 @@ impl Machine for Secure {
 
     fn output(&mut self, now: Instant) -> Option<(SocketAddr, Vec<u8>)> {
         let mut out = [0; 1400];
-        self.poll_transmit(now, &mut out).map(|sent| (sent.to, out[..sent.len].to_vec()))
+        self.poll_transmit(now, &mut out).map(|sent| (sent.dst, out[..sent.len].to_vec()))
     }
 
     fn deadline(&self) -> Option<Instant> {
@@ -98,7 +98,7 @@ fn a_request_counts_once_in_any_order_within_the_window() {
         assert_eq!(reply.code(), if is_new { Code::CHANGED } else { Code::UNAUTHORIZED });
     }
     assert_eq!(server.ask(at(0), 1, &posts[69]).code(), Code::CHANGED, "a mere duplicate");
-    assert_eq!((server.state().runs, server.counters().unauthentic), (2, 3));
+    assert_eq!((server.state().runs, server.stats().unauthentic), (2, 3));
 }
 
 #[test]

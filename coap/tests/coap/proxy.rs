@@ -3,9 +3,9 @@ use std::net::SocketAddr;
 use motenet_base::{Instant, SeededRandom};
 use motenet_coap::client::Request;
 use motenet_coap::proxy::{Mount, Outcome, Policy, Prefix, Proxy, Side, http};
-use motenet_coap::server::Upload;
+use motenet_coap::server::UploadSlot;
 use motenet_coap::wire::{OptionNumber as O, *};
-use motenet_coap::{Config, Endpoint, Slot};
+use motenet_coap::{Config, Endpoint};
 
 use crate::support::*;
 
@@ -19,7 +19,7 @@ impl Machine for Proxy<'static> {
 
     fn output(&mut self, now: Instant) -> Option<(SocketAddr, Vec<u8>)> {
         let mut out = [0; 1400];
-        self.poll_transmit(now, &mut out).map(|(_, sent)| (sent.to, out[..sent.len].to_vec()))
+        self.poll_transmit(now, &mut out).map(|sent| (sent.dst, out[..sent.len].to_vec()))
     }
 
     fn deadline(&self) -> Option<Instant> {
@@ -48,7 +48,7 @@ impl Setup {
         let proxy = Proxy::new(
             endpoint(1),
             table(4, 80),
-            vec![Upload::EMPTY].leak(),
+            vec![UploadSlot::EMPTY].leak(),
             upstream,
             table(3, 2100),
             policy,

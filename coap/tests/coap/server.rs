@@ -141,7 +141,7 @@ fn a_full_table_of_observers_gives_a_plain_response() {
         let reply = server.ask(at(0), host, &observe(id, "count"));
         assert_eq!((reply.code(), reply.uint(O::OBSERVE).is_some()), (Code::CONTENT, registered));
     }
-    assert_eq!((server.observers("count"), server.counters().refused_observers), (3, 1));
+    assert_eq!((server.observers("count"), server.stats().refused_observers), (3, 1));
     assert_eq!(
         server.ask(at(0), 4, &con(Code::GET, 1, "slow", &[], b"")).code(),
         Code::SERVICE_UNAVAILABLE
@@ -160,7 +160,7 @@ fn observers_leave_by_asking_by_reset_and_by_silence() {
     while let Some(now) = server.poll_timeout() {
         server.drain(now);
     }
-    assert_eq!((server.observers("count"), server.counters().unacknowledged), (0, 1));
+    assert_eq!((server.observers("count"), server.stats().unacknowledged), (0, 1));
 }
 
 #[test]

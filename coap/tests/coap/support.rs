@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use motenet_base::{Duration, Instant, Random, SeededRandom};
 use motenet_coap::client::{self, Client, Event, Failure};
-use motenet_coap::server::{Resource, Resources, Server, Upload};
+use motenet_coap::server::{Resource, Resources, Server, UploadSlot};
 use motenet_coap::wire::*;
 use motenet_coap::{Config, Endpoint, Slot, Table};
 
@@ -81,7 +81,7 @@ pub fn node_with(seed: u64, bytes: usize, config: Config) -> Node {
         .with_server(
             Resources::new(App::default(), RESOURCES),
             table(3, 48),
-            vec![Upload::EMPTY].leak(),
+            vec![UploadSlot::EMPTY].leak(),
         )
         .with_client(table(4, 2200))
 }
@@ -167,7 +167,7 @@ impl Machine for Node {
 
     fn output(&mut self, now: Instant) -> Option<(SocketAddr, Vec<u8>)> {
         let mut out = [0; 1400];
-        self.poll_transmit(now, &mut out).map(|sent| (sent.to, out[..sent.len].to_vec()))
+        self.poll_transmit(now, &mut out).map(|sent| (sent.dst, out[..sent.len].to_vec()))
     }
 
     fn deadline(&self) -> Option<Instant> {
@@ -230,6 +230,6 @@ impl Network {
 
 #[track_caller]
 pub fn failure(event: Option<Event>) -> Failure {
-    let Some(Event::Failed(_, failure)) = event else { panic!("{event:?}") };
+    let Some(Event::Failed { failure, .. }) = event else { panic!("{event:?}") };
     failure
 }

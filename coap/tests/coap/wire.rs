@@ -1,4 +1,4 @@
-use motenet_coap::wire::link::{self, Links};
+use motenet_coap::wire::link::Links;
 use motenet_coap::wire::*;
 
 fn get(uri: &str) -> Vec<u8> {
@@ -91,7 +91,7 @@ fn separators_inside_quotes_and_targets_do_not_split_links() {
     assert_eq!(links.iter().map(|link| link.target()).collect::<Vec<_>>(), [&b"/a,b"[..], b"/c"]);
     assert_eq!(links[0].attributes().next(), Some((&b"title"[..], &br#"x\";,y"#[..])));
     assert!(links[0].matches(b"rt=two") && links[0].matches(b"rt=*") && !links[1].matches(b"rt=*"));
-    assert_eq!(Links::parse(br#"</a>,</b>;t="open"#).err(), Some(link::Error(5)));
+    assert_eq!(Links::parse(br#"</a>,</b>;t="open"#).unwrap_err().offset, 5);
 }
 
 #[test]

@@ -6,9 +6,9 @@ use core::mem::MaybeUninit;
 use core::net::SocketAddr;
 
 use motenet_base::{Duration, Instant, earliest};
-use motenet_coap::server::{Observer, Resource, Resources, Server};
+use motenet_coap::server::{ObserverSlot, Resource, Resources, Server};
 use motenet_coap::wire::{BlockSize, Code, ContentFormat};
-use motenet_coap::{Endpoint, Exchange, Storage};
+use motenet_coap::{Endpoint, ExchangeSlot, Storage};
 use motenet_firmware::board::{self, Board};
 use motenet_firmware::router::{CsmaNode, MacMemory, NodeMemory};
 use motenet_ieee802154::mac::Csma;
@@ -56,7 +56,7 @@ const RESOURCES: &[Resource<State>] = &[
 
 type Coap = Endpoint<'static, Server<'static, Resources<'static, State>>>;
 type Memory = (MacMemory, NodeMemory<Csma<'static>, 3072, 2>);
-type CoapTables = (Storage<Exchange, 4, MESSAGE_LEN>, Storage<Observer, 3, 48>);
+type CoapTables = (Storage<ExchangeSlot, 4, MESSAGE_LEN>, Storage<ObserverSlot, 3, 48>);
 type CoapMemory = (MaybeUninit<CoapTables>, MaybeUninit<Coap>);
 
 #[inline(never)]
@@ -96,7 +96,7 @@ fn serve(now: Instant, node: &mut CsmaNode, coap: &mut Coap) {
     }
     while let Some(transmit) = coap.poll_transmit(now, &mut buffer) {
         // What the node has no room for is lost as on the air, and CoAP sends it again.
-        if let (SocketAddr::V6(dst), Some(message)) = (transmit.to, buffer.get(..transmit.len)) {
+        if let (SocketAddr::V6(dst), Some(message)) = (transmit.dst, buffer.get(..transmit.len)) {
             _ = node.send(now, PORT, dst, message);
         }
     }

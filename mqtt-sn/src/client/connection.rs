@@ -117,8 +117,8 @@ impl<A: Address> Client<'_, A> {
             | State::BackingOff { until }
             | State::Asleep { until, .. } => Some(until),
             // A quarter of the period is left for retries.
-            State::Active if self.retry.sent == 0 && self.config.keep_alive > 0 => {
-                let silence = Duration::from_millis(u64::from(self.config.keep_alive) * 750);
+            State::Active if self.retry.sent == 0 && self.config.keep_alive_secs > 0 => {
+                let silence = Duration::from_millis(u64::from(self.config.keep_alive_secs) * 750);
                 Some(self.last_sent.min(self.last_heard) + silence)
             }
             _ => None,
@@ -126,7 +126,7 @@ impl<A: Address> Client<'_, A> {
     }
 
     pub(super) fn retry_interval(&self) -> Duration {
-        match u64::from(self.config.keep_alive) {
+        match u64::from(self.config.keep_alive_secs) {
             seconds @ 1.. if self.is_connected() => {
                 self.config.retry_interval.min(Duration::from_millis(seconds * 500))
             }
@@ -141,7 +141,7 @@ impl<A: Address> Client<'_, A> {
                 will: self.topics.will().is_some(),
                 clean_session: self.clean,
                 protocol_id: Connect::PROTOCOL_ID,
-                keep_alive: self.config.keep_alive,
+                keep_alive: self.config.keep_alive_secs,
                 client_id: self.id.as_bytes(),
             }),
             State::Connecting { step: Step::WillTopic, .. } => {
@@ -171,7 +171,7 @@ impl<A: Address> Client<'_, A> {
             self.progress.topic_id = None;
         }
         if self.clean {
-            self.duplicates = Duplicates::default();
+            self.duplicates = Duplicates::EMPTY;
         }
         self.gateways.hold();
         self.enter(State::Connecting { step: Step::Connect, resumed });
@@ -207,7 +207,7 @@ impl<A: Address> Client<'_, A> {
         let (former, known) = (self.gateway(), self.gateways.len());
         self.gateways.pass_over(matches!(self.state, State::Connecting { .. }));
         if self.gateway() != former {
-            self.duplicates = Duplicates::default();
+            self.duplicates = Duplicates::EMPTY;
         }
         self.answers.clear();
         self.failures = self.failures.saturating_add(1);

@@ -87,7 +87,7 @@ impl<A: Address> Gateways<A> {
 impl<A: Address> Client<'_, A> {
     /// Names a gateway, after those named before. With none, the client searches for one.
     pub fn add_gateway(&mut self, address: A) -> Result<(), Error> {
-        self.gateways.learn(address).ok_or(Error::Full)?.is_configured = true;
+        self.gateways.learn(address).ok_or(Error::TableFull)?.is_configured = true;
         Ok(())
     }
 
@@ -96,11 +96,11 @@ impl<A: Address> Client<'_, A> {
         self.gateways.known.front().map(|known| known.address)
     }
 
-    pub(super) fn handle_discovery(&mut self, now: Instant, from: A, message: Message<'_>) {
+    pub(super) fn handle_discovery(&mut self, now: Instant, src: A, message: Message<'_>) {
         self.gateways.expire(now);
         match message {
             Message::Advertise { gateway_id, duration } => {
-                if let Some(known) = self.gateways.learn(from) {
+                if let Some(known) = self.gateways.learn(src) {
                     let silence = u64::from(duration.max(1)) * MISSED_ADVERTISEMENTS;
                     known.id = Some(gateway_id);
                     known.expires = now + Duration::from_secs(silence);
@@ -108,7 +108,7 @@ impl<A: Address> Client<'_, A> {
             }
             Message::GwInfo { gateway_id, address } => {
                 self.gateways.answer = None;
-                let address = if address.is_empty() { Some(from) } else { A::read(address) };
+                let address = if address.is_empty() { Some(src) } else { A::read(address) };
                 if let Some(known) = address.and_then(|address| self.gateways.learn(address)) {
                     known.id = Some(gateway_id);
                 }

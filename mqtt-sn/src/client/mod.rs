@@ -4,6 +4,7 @@
 //! [`Client::disconnect`]) and queues requests, in any order and at any time. The client finds a
 //! gateway, connects when a request needs it, works the queue off, and goes where it was told.
 
+mod config;
 mod connection;
 mod discovery;
 mod receive;
@@ -16,12 +17,13 @@ use heapless::Deque;
 use motenet_base::internal::count;
 use motenet_base::{Instant, InvalidSetting, Random, SeededRandom, earliest};
 
+pub use self::config::Config;
 use self::connection::{Goal, State};
 use self::discovery::Gateways;
 pub use self::record::RECORD_KIND;
 use self::requests::Progress;
 use self::topics::Topics;
-pub use self::types::{Config, Counters, Error, Event, Publication, TopicName};
+pub use self::types::{Error, Event, Publication, Stats, TopicName};
 use crate::duplicates::Duplicates;
 use crate::store::Store;
 use crate::wire::Message;
@@ -55,7 +57,7 @@ pub struct Client<'a, A> {
     short_name: [u8; 2],
     answers: Deque<Message<'static>, 2>,
     events: Deque<Event, EVENTS>,
-    counters: Counters,
+    stats: Stats,
 }
 
 motenet_base::format_as_debug!(['a, A] Client<'a, A>);
@@ -101,11 +103,11 @@ impl<'a, A: Address> Client<'a, A> {
             // After a reboot, the same ids could be taken for copies of the earlier messages.
             last_id: random.next_u32() as u16 & crate::MAX_ID,
             topics: Topics::new(topics),
-            duplicates: Duplicates::default(),
+            duplicates: Duplicates::EMPTY,
             short_name: [0; 2],
             answers: Deque::new(),
             events: Deque::new(),
-            counters: Counters::default(),
+            stats: Stats::default(),
             config,
         })
     }
@@ -126,7 +128,7 @@ impl<'a, A: Address> Client<'a, A> {
     pub fn poll_transmit(&mut self, now: Instant, out: &mut [u8]) -> Option<Transmit<A>> {
         loop {
             self.advance(now);
-            let (to, written) = if let Some(broadcast) = self.write_discovery(now, out) {
+            let (dst, written) = if let Some(broadcast) = self.write_discovery(now, out) {
                 broadcast
             } else {
                 let gateway = self.gateway()?;
@@ -138,8 +140,8 @@ impl<'a, A: Address> Client<'a, A> {
                 (Destination::Unicast(gateway), written)
             };
             match written {
-                Some(len) => return Some(Transmit { to, len }),
-                None => count(&mut self.counters.dropped),
+                Some(len) => return Some(Transmit { dst, len }),
+                None => count(&mut self.stats.dropped),
             }
         }
     }
@@ -160,7 +162,7 @@ impl<'a, A: Address> Client<'a, A> {
         }
         self.progress.dup |= is_request && !matches!(message, Message::Register { .. });
         if self.retry.sent > 0 {
-            count(&mut self.counters.retransmissions);
+            count(&mut self.stats.retransmissions);
         }
         let sent = self.retry.sent.saturating_add(1);
         self.retry = Retry { due: Some(now + self.retry_interval()), sent };
@@ -178,14 +180,14 @@ impl<'a, A: Address> Client<'a, A> {
     }
 
     /// What has gone wrong so far.
-    pub const fn counters(&self) -> &Counters {
-        &self.counters
+    pub const fn stats(&self) -> Stats {
+        self.stats
     }
 
     /// Tells of the connection, in any place but the last, which is kept for a request's end.
     fn tell(&mut self, event: Event) {
         if self.events.len() + 1 >= EVENTS || self.events.push_back(event).is_err() {
-            count(&mut self.counters.dropped);
+            count(&mut self.stats.dropped);
         }
     }
 }

@@ -15,18 +15,17 @@ impl<A: Address> Client<'_, A> {
     pub fn handle_input<'m>(
         &'m mut self,
         now: Instant,
-        from: A,
+        src: A,
         datagram: &'m [u8],
     ) -> Result<Option<Publication<'m>>, Error> {
-        let message =
-            Message::parse(datagram).inspect_err(|_| count(&mut self.counters.malformed))?;
+        let message = Message::parse(datagram).inspect_err(|_| count(&mut self.stats.malformed))?;
         if let Message::Advertise { .. } | Message::GwInfo { .. } | Message::SearchGw { .. } =
             message
         {
-            self.handle_discovery(now, from, message);
+            self.handle_discovery(now, src, message);
             return Ok(None);
         }
-        if self.gateway() != Some(from) {
+        if self.gateway() != Some(src) {
             return Ok(None);
         }
         self.last_heard = now;
@@ -39,7 +38,7 @@ impl<A: Address> Client<'_, A> {
         match message {
             Message::Publish(publish) => return Ok(self.handle_publish(now, publish)),
             Message::Register { topic_id, id, name } => {
-                let evicted = &mut self.counters.topics_evicted;
+                let evicted = &mut self.stats.topics_evicted;
                 let is_taken = name::is_topic(name::text(name))
                     && self.topics.learn(topic_id, name, evicted).is_ok();
                 let code = if is_taken { ReturnCode::ACCEPTED } else { ReturnCode::NOT_SUPPORTED };
@@ -65,7 +64,7 @@ impl<A: Address> Client<'_, A> {
         let is_exact = qos == Qos::ExactlyOnce;
         let digest = if is_exact { duplicates::digest(&[], payload) } else { 0 };
         if is_exact && self.duplicates.contains(now, id, digest, dup) {
-            count(&mut self.counters.duplicates);
+            count(&mut self.stats.duplicates);
             self.answer(Message::PubRec(id));
             return None;
         }
@@ -94,7 +93,7 @@ impl<A: Address> Client<'_, A> {
 
     fn answer(&mut self, answer: Message<'static>) {
         if self.answers.push_back(answer).is_err() {
-            count(&mut self.counters.dropped);
+            count(&mut self.stats.dropped);
         }
     }
 }

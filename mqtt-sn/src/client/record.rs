@@ -3,6 +3,10 @@
 //! Version 1 holds, little-endian: the last message id (2), the seconds of sleep or 0 (2), flags
 //! (1), then the gateway's address, the outbox, the topics and the unreleased QoS 2 ids, each
 //! after its length (2) but the last.
+//!
+//! An entry of the outbox or the topics is its kind (1), the flags of a PUBLISH (1), a zero (1), its
+//! message id, its topic id and the lengths of its name and payload (2 each), and then those two.
+//! An unreleased id (2) is followed by a digest of its payload (2).
 
 use motenet_base::record::{self, Kind, Record};
 use motenet_base::{BufferFull, Instant, Reader, Writer};
@@ -70,5 +74,93 @@ impl<A: Address> Client<'_, A> {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod stored {
+    use motenet_base::SeededRandom;
+
+    use super::*;
+    use crate::client::Config;
+    use crate::store::{Entry, Kind};
+    use crate::wire::{MessageId, Qos, Topic, TopicId};
+
+    const SAMPLE: &[u8] = b"\x6d\x40\x01\x63\x00\
+        \x35\x12\x58\x02\x07\x02\x00\x4a\x2b\
+        \x31\x00\
+        \x02\x50\x00\x32\x12\x00\x00\x03\x00\x02\x00a/bon\
+        \x03\x21\x00\x33\x12\x07\x00\x00\x00\x00\x00\
+        \x04\x02\x00\x34\x12\x62\x61\x00\x00\x00\x00\
+        \x01\x00\x00\x35\x12\x00\x00\x00\x00\x00\x00\
+        \x21\x00\
+        \x01\x30\x00\x00\x00\x00\x00\x04\x00\x04\x00willgone\
+        \x00\x00\x00\x00\x00\x09\x01\x03\x00\x00\x00a/b\
+        \x21\x43\xcd\xab\
+        \xbc\x36\x5d\x90";
+
+    fn client<'a>(outbox: &'a mut [u8], topics: &'a mut [u8]) -> Client<'a, u16> {
+        Client::new("a", Config::default(), outbox, topics, &mut SeededRandom::new(1)).unwrap()
+    }
+
+    fn fields(
+        Entry { header, name, payload, .. }: Entry<'_>,
+    ) -> (Kind, u16, Qos, bool, Topic, &[u8], &[u8]) {
+        (header.kind, header.id.0, header.qos, header.retain, header.topic, name, payload)
+    }
+
+    #[test]
+    fn version_1_opens_whole_and_is_what_is_written() {
+        let (mut outbox, mut topics, now) = ([0; 64], [0; 64], Instant::from_micros(5));
+        let mut client = client(&mut outbox, &mut topics);
+        client.clean = false;
+        client.restore(now, Record::parse(SAMPLE).unwrap().0).unwrap();
+
+        assert_eq!((client.last_id, client.gateway()), (0x1235, Some(0x4a2b)));
+        assert_eq!(
+            (client.goal, client.state),
+            (Goal::Asleep(600), State::Asleep { seconds: 600, until: now })
+        );
+        assert!(client.clean && client.progress.dup && client.progress.is_second_half);
+        let (unnumbered, none) = (Topic::Normal(TopicId(0)), &[][..]);
+        let requests = [
+            (Kind::PUBLISH, 0x1232, Qos::ExactlyOnce, true, unnumbered, &b"a/b"[..], &b"on"[..]),
+            (
+                Kind::SUBSCRIBE,
+                0x1233,
+                Qos::AtLeastOnce,
+                false,
+                Topic::Predefined(TopicId(7)),
+                none,
+                none,
+            ),
+            (Kind::UNSUBSCRIBE, 0x1234, Qos::AtMostOnce, false, Topic::Short(*b"ab"), none, none),
+            (Kind::WILL, 0x1235, Qos::AtMostOnce, false, unnumbered, none, none),
+        ];
+        assert!(client.outbox.iter().map(fields).eq(requests));
+        let will = (Kind::WILL, 0, Qos::AtLeastOnce, true, unnumbered, &b"will"[..], &b"gone"[..]);
+        assert_eq!(client.topics.will().map(fields), Some(will));
+        assert_eq!(client.topics.id_of(b"a/b"), Some(TopicId(0x0109)));
+        let is_copy = |digest| client.duplicates.contains(now, MessageId(0x4321), digest, false);
+        assert!(is_copy(0xabcd) && !is_copy(0xabce));
+
+        let mut out = [0; 128];
+        let len = client.save(&mut out).unwrap();
+        assert_eq!(&out[..len], SAMPLE);
+    }
+
+    #[test]
+    fn a_later_version_or_too_little_memory_is_refused_and_changes_nothing() {
+        let (mut outbox, mut topics) = ([0; 64], [0; 64]);
+        for (version, lens, error) in [
+            (2, [64, 64], record::Error::UnknownVersion(2)),
+            (1, [48, 64], record::Error::Truncated),
+            (1, [64, 32], record::Error::Truncated),
+        ] {
+            let mut client = client(&mut outbox[..lens[0]], &mut topics[..lens[1]]);
+            let record = Record::new(RECORD_KIND, version, Record::parse(SAMPLE).unwrap().0.body);
+            assert_eq!(client.restore(Instant::ZERO, record), Err(error));
+            assert!(client.outbox.is_empty() && client.topics.0.is_empty());
+        }
     }
 }

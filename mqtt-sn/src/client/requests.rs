@@ -77,7 +77,7 @@ impl<A: Address> Client<'_, A> {
         let (header, name, payload) = self.will_entry(will)?;
         self.topics.0.remove_first(Kind::WILL, |_| true);
         if will.is_some() {
-            let evicted = &mut self.counters.topics_evicted;
+            let evicted = &mut self.stats.topics_evicted;
             self.topics.push(header, name, payload, evicted).map_err(|_| Error::TooLong)?;
         }
         Ok(())
@@ -129,7 +129,7 @@ impl<A: Address> Client<'_, A> {
             return Err(Error::TooLong);
         }
         let id = MessageId(next_id(&mut { self.last_id }));
-        self.outbox.push(Header { id, ..header }, name, payload).map_err(|_| Error::Full)?;
+        self.outbox.push(Header { id, ..header }, name, payload).map_err(|_| Error::QueueFull)?;
         self.last_id = id.0;
         Ok(id)
     }
@@ -215,7 +215,7 @@ impl<A: Address> Client<'_, A> {
             (Some(M::Subscribe { id, .. }), M::SubAck(qos, ack)) if ack.id == id => {
                 self.on_acceptance(now, ack.code, |client| {
                     client.learn_topic(ack.topic_id);
-                    client.finish(|id| Event::Subscribed(id, qos));
+                    client.finish(|id| Event::Subscribed { id, qos });
                 });
             }
             (Some(M::WillTopicUpd(Some(_))), M::WillTopicResp(code)) => {
@@ -251,7 +251,7 @@ impl<A: Address> Client<'_, A> {
         if let Some(Entry { name, .. }) = self.outbox.first()
             && name::is_topic(name::text(name))
         {
-            _ = self.topics.learn(id, name, &mut self.counters.topics_evicted);
+            _ = self.topics.learn(id, name, &mut self.stats.topics_evicted);
         }
     }
 
@@ -264,7 +264,7 @@ impl<A: Address> Client<'_, A> {
                 self.set_back(code);
                 self.pause(now);
             }
-            _ => self.finish(|id| Event::Rejected(id, code)),
+            _ => self.finish(|id| Event::Rejected { id, code }),
         }
     }
 
@@ -272,7 +272,7 @@ impl<A: Address> Client<'_, A> {
         self.retry = Retry::default();
         self.progress.setbacks = self.progress.setbacks.saturating_add(1);
         if self.progress.setbacks > self.config.retries.max(1) {
-            self.finish(|id| Event::Rejected(id, code));
+            self.finish(|id| Event::Rejected { id, code });
         }
     }
 

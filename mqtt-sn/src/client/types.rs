@@ -2,70 +2,12 @@
 
 use core::fmt;
 
-use motenet_base::{Duration, InvalidSetting};
-
 use crate::wire::{MessageId, Qos, ReturnCode, TopicId};
-
-/// The client's settings. The defaults are those of section 7.2.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct Config {
-    /// The longest silence in seconds, or 0 for any.
-    pub keep_alive: u16,
-    /// Whether a connection starts without earlier subscriptions. One that is made again after a
-    /// sleep or a failure always resumes the session.
-    pub clean_session: bool,
-    /// The wait for an answer (T_retry). On a connection it is at most half of `keep_alive`.
-    pub retry_interval: Duration,
-    /// How often a message is sent again before the gateway counts as lost (N_retry).
-    pub retries: u8,
-    /// The pause after the answer "congestion" (T_WAIT), and the longest between tries to find a
-    /// gateway or to connect.
-    pub congestion_wait: Duration,
-    /// The longest random delay before a search, and before the answer to another's.
-    pub search_delay: Duration,
-    /// How many hops a search goes, or 0 for all.
-    pub search_radius: u8,
-    /// Whether to answer other clients' searches.
-    pub answer_searches: bool,
-    /// The longest datagram that the network carries. `poll_transmit` needs a buffer this long.
-    pub max_datagram: u16,
-}
-
-impl Default for Config {
-    fn default() -> Self {
-        Self {
-            keep_alive: 60,
-            clean_session: true,
-            retry_interval: Duration::from_secs(10),
-            retries: 5,
-            congestion_wait: Duration::from_secs(300),
-            search_delay: Duration::from_secs(5),
-            search_radius: 1,
-            answer_searches: true,
-            max_datagram: 1232,
-        }
-    }
-}
-
-impl Config {
-    /// Checks that every setting lies in its range.
-    pub fn validate(&self) -> Result<(), InvalidSetting> {
-        let span = |name, span: Duration| {
-            InvalidSetting::check(name, span.as_micros(), 1_000..=86_400_000_000)
-        };
-        span("retry_interval (µs)", self.retry_interval)?;
-        span("congestion_wait (µs)", self.congestion_wait)?;
-        span("search_delay (µs)", self.search_delay)?;
-        InvalidSetting::check("retries", self.retries, 0..=254)?;
-        InvalidSetting::check("max_datagram", self.max_datagram, 32..=0xffff)
-    }
-}
 
 /// A topic as an application knows it. Topic ids and short names are the client's business.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum TopicName<'a> {
     /// A name, or in a subscription a filter. One of two bytes needs no registration.
     Name(&'a str),
@@ -125,6 +67,7 @@ impl<'a> Publication<'a> {
 #[non_exhaustive]
 pub enum Event {
     /// A gateway has accepted the connection.
+    #[non_exhaustive]
     Connected {
         /// Whether this follows a sleep in good order. If not, subscribe again: MQTT-SN does not
         /// say whether the gateway still has the session.
@@ -134,14 +77,26 @@ pub enum Event {
     Refused(ReturnCode),
     /// The gateway has stopped answering, or forgotten the client, which connects anew.
     GatewayLost,
-    /// The gateway is congested, and requests pause for [`Config::congestion_wait`].
+    /// The gateway is congested, and requests pause for [`super::Config::congestion_wait`].
     Congested,
     /// The request with this id has been acknowledged, or at QoS 0 and -1 sent.
     Done(MessageId),
-    /// The subscription with this id stands, at this QoS.
-    Subscribed(MessageId, Qos),
-    /// The request with this id has failed for good.
-    Rejected(MessageId, ReturnCode),
+    /// A subscription stands.
+    #[non_exhaustive]
+    Subscribed {
+        /// Which request.
+        id: MessageId,
+        /// What was granted.
+        qos: Qos,
+    },
+    /// A request has failed for good.
+    #[non_exhaustive]
+    Rejected {
+        /// Which request.
+        id: MessageId,
+        /// The gateway's last answer.
+        code: ReturnCode,
+    },
     /// The radio can be off until [`super::Client::poll_timeout`].
     Asleep,
     /// The connection has ended as asked.
@@ -153,8 +108,10 @@ pub enum Event {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
-    /// There is no room now. Try again once a request has ended.
-    Full,
+    /// The outbox has no room now. Try again once a request has ended.
+    QueueFull,
+    /// Four gateways are known already.
+    TableFull,
     /// It is longer than a datagram, or than the memory that would hold it.
     TooLong,
     /// MQTT does not allow the name, or the id is reserved, or a will's topic is no name.
@@ -166,7 +123,8 @@ pub enum Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Full => "the client has no room for more",
+            Self::QueueFull => "the outbox has no room for another request",
+            Self::TableFull => "the client knows four gateways already",
             Self::TooLong => "the topic or the payload is too long",
             Self::InvalidTopic => {
                 "the topic is empty or reserved, or holds a control character or a stray wildcard"
@@ -184,7 +142,7 @@ impl core::error::Error for Error {}
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub struct Counters {
+pub struct Stats {
     /// Datagrams that could not be read.
     pub malformed: u32,
     /// Messages that were sent again.

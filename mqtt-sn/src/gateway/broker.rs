@@ -20,6 +20,7 @@ impl Link {
 /// An MQTT PUBLISH packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub struct Packet<'a> {
     /// The packet identifier, or 0 at QoS 0.
     pub id: u16,
@@ -35,14 +36,23 @@ pub struct Packet<'a> {
     pub payload: &'a [u8],
 }
 
+impl<'a> Packet<'a> {
+    /// A packet with neither flag set.
+    pub const fn new(id: u16, qos: Qos, topic: &'a str, payload: &'a [u8]) -> Self {
+        Self { id, dup: false, qos, retain: false, topic, payload }
+    }
+}
+
 /// What the caller is to do on a link. The numbers are packet identifiers.
 ///
 /// A request for a link that is down is thrown away: the gateway repeats what matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Request<'a> {
     /// Close the slot's earlier link, if it has one. Connect with a persistent session, keep
     /// the connection alive, and make it again whenever it fails.
+    #[non_exhaustive]
     Open {
         /// The client's id, or none for the gateway's own link, whose session need not persist.
         client_id: Option<&'a str>,
@@ -52,6 +62,7 @@ pub enum Request<'a> {
     /// Disconnect and connect again, so that the broker repeats what was left with it.
     Reopen,
     /// Disconnect for good.
+    #[non_exhaustive]
     Close {
         /// Whether to discard the broker's session too.
         discard: bool,
@@ -67,9 +78,23 @@ pub enum Request<'a> {
     /// Send PUBCOMP.
     PubComp(u16),
     /// Send SUBSCRIBE for one filter.
-    Subscribe(u16, &'a str, Qos),
+    #[non_exhaustive]
+    Subscribe {
+        /// The packet identifier.
+        id: u16,
+        /// Which topics.
+        filter: &'a str,
+        /// From 0 to 2.
+        qos: Qos,
+    },
     /// Send UNSUBSCRIBE for one filter.
-    Unsubscribe(u16, &'a str),
+    #[non_exhaustive]
+    Unsubscribe {
+        /// The packet identifier.
+        id: u16,
+        /// Which topics.
+        filter: &'a str,
+    },
     /// Send PINGREQ.
     Ping,
 }
@@ -98,8 +123,13 @@ pub enum Reply<'a> {
     PubRel(u16),
     /// PUBCOMP has come.
     PubComp(u16),
-    /// SUBACK has come, with the granted QoS or a failure.
-    SubAck(u16, Option<Qos>),
+    /// SUBACK has come.
+    SubAck {
+        /// The packet identifier.
+        id: u16,
+        /// The QoS, or none for a failure.
+        granted: Option<Qos>,
+    },
     /// UNSUBACK has come.
     UnsubAck(u16),
     /// The PINGRESP to a [`Request::Ping`] has come.

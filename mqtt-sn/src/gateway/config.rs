@@ -1,6 +1,8 @@
-//! The gateway's settings and counters.
+//! The gateway's settings and tallies.
 
 use motenet_base::{Duration, InvalidSetting};
+
+use crate::wire::TopicId;
 
 /// The gateway's settings.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -10,7 +12,7 @@ pub struct Config {
     /// Tells this gateway from others on the network.
     pub gateway_id: u8,
     /// Seconds between ADVERTISE messages (T_ADV), or 0 to broadcast nothing.
-    pub advertise_interval: u16,
+    pub advertise_interval_secs: u16,
     /// The wait for a client's answer (T_retry).
     pub retry_interval: Duration,
     /// How often a message is sent again before a woken client counts as asleep (N_retry). A
@@ -33,7 +35,7 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             gateway_id: 1,
-            advertise_interval: 900,
+            advertise_interval_secs: 900,
             retry_interval: Duration::from_secs(10),
             retries: 5,
             max_datagram: 1232,
@@ -65,11 +67,29 @@ impl Config {
     }
 }
 
+/// A topic whose id the clients and the gateway know in advance (section 6.7).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct PredefinedTopic<'a> {
+    /// What the clients call it.
+    pub id: TopicId,
+    /// What the broker calls it.
+    pub name: &'a str,
+}
+
+impl<'a> PredefinedTopic<'a> {
+    /// Lets `id` stand for `name`.
+    pub const fn new(id: TopicId, name: &'a str) -> Self {
+        Self { id, name }
+    }
+}
+
 /// What has happened so far. Each tally wraps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub struct Counters {
+pub struct Stats {
     /// Messages that the broker has taken.
     pub published: u32,
     /// Messages that clients have taken.

@@ -4,7 +4,7 @@ use motenet_base::Instant;
 use motenet_base::internal::count;
 
 use super::topics::{Route, Topics};
-use super::{Counters, Packet, Request, Shared};
+use super::{Packet, Request, Shared, Stats};
 use crate::store::{self, Entry, Header, Kind, Store};
 use crate::wire::{Message, MessageId, Publish, Qos, ReturnCode, Topic};
 use crate::{name, next_id};
@@ -45,7 +45,7 @@ impl Flight {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Downlink<'a> {
     pub(super) queue: Store<'a>,
     flight: Option<Flight>,
@@ -54,7 +54,11 @@ pub(super) struct Downlink<'a> {
     last_id: u16,
 }
 
-impl Downlink<'_> {
+impl<'a> Downlink<'a> {
+    pub(super) const fn new(bytes: &'a mut [u8]) -> Self {
+        Self { queue: Store::new(bytes), flight: None, has_deferred: false, last_id: 0 }
+    }
+
     pub(super) fn reset(&mut self, last_id: u16) {
         self.queue.clear();
         (self.flight, self.has_deferred, self.last_id) = (None, false, last_id);
@@ -74,7 +78,7 @@ impl Downlink<'_> {
 
     pub(super) fn handle_publish(&mut self, packet: Packet<'_>, shared: &mut Shared<'_>) {
         let Packet { qos, retain, payload, .. } = packet;
-        let (name, counters) = (packet.topic.as_bytes(), &mut shared.counters);
+        let (name, stats) = (packet.topic.as_bytes(), &mut shared.stats);
         let id = MessageId(if qos.is_acknowledged() { packet.id } else { 0 });
         if id.0 != 0
             && let Some(old) = self.queue.find(Kind::PUBLISH, |entry| entry.header.id == id)
@@ -100,9 +104,9 @@ impl Downlink<'_> {
         };
         if !is_taken {
             self.has_deferred |= id.0 != 0;
-            count(if id.0 == 0 { &mut counters.dropped } else { &mut counters.deferred });
+            count(if id.0 == 0 { &mut stats.dropped } else { &mut stats.deferred });
         } else if !fits {
-            count(&mut counters.undeliverable);
+            count(&mut stats.undeliverable);
         }
     }
 
@@ -185,7 +189,7 @@ impl Downlink<'_> {
                 let written =
                     emit(Message::Publish(Publish { dup, qos, retain, topic, id, payload }));
                 if !qos.is_acknowledged() {
-                    self.settle(&mut shared.counters.delivered);
+                    self.settle(&mut shared.stats.delivered);
                     return Some(written);
                 }
                 flight.dup = true;
@@ -194,7 +198,7 @@ impl Downlink<'_> {
             _ => emit(Message::PubRel(id)),
         };
         if flight.sent > 0 {
-            count(&mut shared.counters.retransmissions);
+            count(&mut shared.stats.retransmissions);
         }
         let (sent, due) = (flight.sent.saturating_add(1), Some(now + shared.config.retry_interval));
         self.flight = Some(Flight { sent, due, ..flight });
@@ -219,7 +223,7 @@ impl Downlink<'_> {
             match route {
                 Route::Known(topic) => flight.go_to(Step::Publish(topic)),
                 Route::Register(id) => flight.go_to(Step::Register(Topic::Normal(id))),
-                Route::Refused => self.settle(&mut shared.counters.undeliverable),
+                Route::Refused => self.settle(&mut shared.stats.undeliverable),
             }
         }
     }
@@ -229,7 +233,7 @@ impl Downlink<'_> {
         &mut self,
         answer: Message<'_>,
         topics: &mut Topics<'_>,
-        counters: &mut Counters,
+        stats: &mut Stats,
     ) {
         if let Message::PubAck(ack) = answer
             && ack.code == ReturnCode::INVALID_TOPIC_ID
@@ -248,13 +252,13 @@ impl Downlink<'_> {
                     ReturnCode::CONGESTION => {}
                     _ => {
                         topics.mark_refused(topic.id());
-                        self.settle(&mut counters.undeliverable);
+                        self.settle(&mut stats.undeliverable);
                     }
                 }
             }
             (Step::Publish(topic), Message::PubAck(ack)) if ack.id == flight.id => {
                 match (ack.code, topic) {
-                    (ReturnCode::ACCEPTED, _) => self.settle(&mut counters.delivered),
+                    (ReturnCode::ACCEPTED, _) => self.settle(&mut stats.delivered),
                     (ReturnCode::CONGESTION, _) => {}
                     (ReturnCode::INVALID_TOPIC_ID, Topic::Normal(_))
                         if flight.registrations < MAX_REGISTRATIONS =>
@@ -262,7 +266,7 @@ impl Downlink<'_> {
                         flight.registrations += 1;
                         flight.go_to(Step::Register(topic));
                     }
-                    _ => self.settle(&mut counters.undeliverable),
+                    _ => self.settle(&mut stats.undeliverable),
                 }
             }
             (Step::Publish(_), Message::PubRec(id))
@@ -270,7 +274,7 @@ impl Downlink<'_> {
             {
                 flight.go_to(Step::Release);
                 let flight = *flight;
-                self.settle(&mut counters.delivered);
+                self.settle(&mut stats.delivered);
                 self.flight = Some(flight);
             }
             (Step::Release, Message::PubComp(id)) if id == flight.id => self.flight = None,

@@ -9,19 +9,16 @@ use crate::name;
 use crate::store::{Entry, Header, Kind, Place};
 use crate::wire::{MessageId, ReturnCode};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Status {
-    #[default]
     Closed,
-    ToOpen {
-        discard: bool,
-    },
+    ToOpen { discard: bool },
     Opening,
     Up,
     Down,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct LinkState {
     pub(super) status: Status,
     pub(super) generation: u32,
@@ -33,9 +30,17 @@ pub(super) struct LinkState {
 }
 
 impl LinkState {
+    pub(super) const CLOSED: Self = Self {
+        status: Status::Closed,
+        generation: 0,
+        verdict: None,
+        may_get_more: false,
+        is_pinging: false,
+    };
+
     pub(super) fn open(&mut self, discard: bool) {
         let generation = self.generation.wrapping_add(1);
-        *self = Self { status: Status::ToOpen { discard }, generation, ..Self::default() };
+        *self = Self { status: Status::ToOpen { discard }, generation, ..Self::CLOSED };
     }
 
     pub(super) fn is_up(&self) -> bool {
@@ -97,7 +102,7 @@ impl Session<'_> {
                     self.downlink.release(None);
                 }
             }
-            Reply::SubAck(id, _) => {
+            Reply::SubAck { id, .. } => {
                 self.restage_subscriptions(|header| {
                     (header.stage == RESTORING && header.id.0 == id).then_some(0)
                 });
@@ -159,7 +164,7 @@ impl Session<'_> {
             self.topics.store.amend(place, Header { stage: RESTORING, id, ..header });
             return Some(Step::Restore(place));
         }
-        if let Some(step) = self.uplink.next_step(&mut shared.counters) {
+        if let Some(step) = self.uplink.next_step(&mut shared.stats) {
             return Some(step);
         }
         let wants_all = matches!(self.state, State::Awake(_))
@@ -187,7 +192,11 @@ impl Session<'_> {
             }
             Step::Restore(place) => {
                 let Entry { header, name, .. } = self.topics.store.get(place)?;
-                Some(Request::Subscribe(header.id.0, name::text(name), header.qos))
+                Some(Request::Subscribe {
+                    id: header.id.0,
+                    filter: name::text(name),
+                    qos: header.qos,
+                })
             }
             Step::Uplink { id, dup } => self.uplink.request(id, dup),
         }

@@ -22,11 +22,11 @@ use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, InvalidSetting, Random, SeededRandom, earliest};
 
 pub use self::broker::{Link, Packet, Reply, Request};
-pub use self::config::{Config, Counters};
+pub use self::config::{Config, PredefinedTopic, Stats};
 use self::peer::Peer;
 use self::ready::{Place, Ready};
 use self::session::{Session, State};
-use crate::wire::{Connect, Error, Message, Publish, Qos, ReturnCode, TopicId};
+use crate::wire::{Connect, Error, Message, Publish, Qos, ReturnCode};
 use crate::{Destination, Transmit, name};
 
 /// The slot of the gateway's own link, which carries QoS -1 (section 7.1).
@@ -37,17 +37,26 @@ pub const MAX_ENCAPSULATION_LEN: usize = 21;
 
 /// Room for one client.
 #[derive(Debug)]
-pub struct Slot<'a, A> {
+pub struct SessionSlot<'a, A> {
     peer: Option<Peer<A>>,
     places: [Place; 2],
     session: Session<'a>,
 }
 
-motenet_base::format_as_debug!(['a, A] Slot<'a, A>);
+motenet_base::format_as_debug!(['a, A] SessionSlot<'a, A>);
 
-impl<A> Default for Slot<'_, A> {
+impl<A> SessionSlot<'_, A> {
+    /// An unused slot.
+    pub const EMPTY: Self = Self {
+        peer: None,
+        places: [Place::NONE; 2],
+        session: Session::new([&mut [], &mut [], &mut []]),
+    };
+}
+
+impl<A> Default for SessionSlot<'_, A> {
     fn default() -> Self {
-        Self { peer: None, places: Default::default(), session: Session::default() }
+        Self::EMPTY
     }
 }
 
@@ -55,16 +64,16 @@ impl<A> Default for Slot<'_, A> {
 #[derive(Debug)]
 struct Shared<'a> {
     config: Config,
-    predefined: &'a [(TopicId, &'a str)],
+    predefined: &'a [PredefinedTopic<'a>],
     random: SeededRandom,
-    counters: Counters,
+    stats: Stats,
 }
 
 /// An MQTT-SN gateway whose clients have addresses of type `A`.
 #[derive(Debug)]
 pub struct Gateway<'s, 'a, A> {
     shared: Shared<'a>,
-    slots: &'s mut [Slot<'a, A>],
+    slots: &'s mut [SessionSlot<'a, A>],
     for_clients: Ready<0>,
     for_broker: Ready<1>,
     /// No session's deadline is earlier.
@@ -83,8 +92,8 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
     /// those whose names fail [`name::is_topic`] are ignored.
     pub fn new(
         config: Config,
-        predefined: &'a [(TopicId, &'a str)],
-        slots: &'s mut [Slot<'a, A>],
+        predefined: &'a [PredefinedTopic<'a>],
+        slots: &'s mut [SessionSlot<'a, A>],
         mut memory: &'a mut [u8],
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
@@ -95,11 +104,11 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
         for slot in &mut *slots {
             let parts = [config.topic_bytes, config.uplink_bytes, config.downlink_bytes]
                 .map(|len| memory.split_off_mut(..len as usize).unwrap_or_default());
-            *slot = Slot { session: Session::new(parts), ..Slot::default() };
+            *slot = SessionSlot { session: Session::new(parts), ..SessionSlot::EMPTY };
         }
         let random = SeededRandom::from_random(random);
         let mut gateway = Self {
-            shared: Shared { config, predefined, random, counters: Counters::default() },
+            shared: Shared { config, predefined, random, stats: Stats::default() },
             slots,
             for_clients: Ready::default(),
             for_broker: Ready::default(),
@@ -112,15 +121,15 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
     }
 
     /// Takes a datagram. One that is malformed is counted, and changes nothing else.
-    pub fn handle_input(&mut self, now: Instant, from: A, datagram: &[u8]) -> Result<(), Error> {
-        let parsed = Peer::parse(from, datagram);
-        let (peer, message) = parsed.inspect_err(|_| count(&mut self.shared.counters.malformed))?;
+    pub fn handle_input(&mut self, now: Instant, src: A, datagram: &[u8]) -> Result<(), Error> {
+        let parsed = Peer::parse(src, datagram);
+        let (peer, message) = parsed.inspect_err(|_| count(&mut self.shared.stats.malformed))?;
         let index = match message {
             Message::SearchGw { radius } => {
                 self.handle_search(peer, radius);
                 return Ok(());
             }
-            Message::Advertise { .. } | Message::GwInfo { .. } | Message::Unknown(..) => {
+            Message::Advertise { .. } | Message::GwInfo { .. } | Message::Other(..) => {
                 return Ok(());
             }
             Message::Connect(connect) => {
@@ -153,7 +162,7 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
         if self.is_broker_up() {
             let gateway_id = self.shared.config.gateway_id;
             let info = Message::GwInfo { gateway_id, address: &[] };
-            if self.shared.config.advertise_interval > 0 && !peer.is_forwarded() {
+            if self.shared.config.advertise_interval_secs > 0 && !peer.is_forwarded() {
                 self.answer(None, info, radius);
             }
             self.answer(Some(peer), info, radius);
@@ -171,7 +180,7 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
             .or_else(|| self.find(|slot| slot.session.state == State::Free))
             .or_else(|| self.longest_dormant());
         let Some(index) = index else {
-            count(&mut self.shared.counters.congested);
+            count(&mut self.shared.stats.congested);
             return self.answer(Some(peer), Message::ConnAck(ReturnCode::CONGESTION), 0);
         };
         let slot = self.slots.get(usize::from(index));
@@ -200,6 +209,7 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
         link: Link,
         reply: Reply<'_>,
     ) -> Option<Request<'static>> {
+        motenet_base::traced!("mqtt-sn", (link, reply));
         self.with(link.slot, |slot, shared| {
             let is_current = slot.session.link.generation == link.generation;
             is_current.then(|| slot.session.handle_broker(now, reply, shared))?
@@ -232,19 +242,20 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
         };
         self.with(index, |_, _| {});
         let session = &self.slots.get(usize::from(index))?.session;
-        Some((Link { slot: index, generation: session.link.generation }, session.request(step)?))
+        let link = Link { slot: index, generation: session.link.generation };
+        Some(motenet_base::traced!("mqtt-sn", (link, session.request(step)?)))
     }
 
     /// Writes the next datagram. `out` needs [`Config::max_datagram`] bytes, and
     /// [`MAX_ENCAPSULATION_LEN`] more if there are forwarders.
     pub fn poll_transmit(&mut self, now: Instant, out: &mut [u8]) -> Option<Transmit<A>> {
         if self.advertise_at().is_some_and(|at| at <= now) {
-            let Config { gateway_id, advertise_interval: duration, .. } = self.shared.config;
+            let Config { gateway_id, advertise_interval_secs: duration, .. } = self.shared.config;
             self.advertise_at = now + Duration::from_secs(duration.into());
             self.answer(None, Message::Advertise { gateway_id, duration }, 0);
         }
         loop {
-            let (to, written) = match self.answers.pop_front() {
+            let (dst, written) = match self.answers.pop_front() {
                 Some((None, message, radius)) => {
                     (Destination::Broadcast(radius), message.emit(out).ok())
                 }
@@ -254,8 +265,8 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
                 None => self.write_for_session(now, out)?,
             };
             match written {
-                Some(len) => return Some(Transmit { to, len }),
-                None => count(&mut self.shared.counters.unsent),
+                Some(len) => return Some(Transmit { dst, len }),
+                None => count(&mut self.shared.stats.unsent),
             }
         }
     }
@@ -267,7 +278,7 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
     ) -> Option<(Destination<A>, Option<usize>)> {
         loop {
             let index = self.for_clients.pop(self.slots)?;
-            let Slot { peer, session, .. } = self.slots.get_mut(usize::from(index))?;
+            let SessionSlot { peer, session, .. } = self.slots.get_mut(usize::from(index))?;
             let Some(peer) = peer else { continue };
             let emit = &mut |message: Message<'_>| peer.emit(message, 0, out);
             if let Some(written) = session.transmit(now, &mut self.shared, emit) {
@@ -303,16 +314,16 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
     }
 
     /// What has happened so far.
-    pub const fn counters(&self) -> &Counters {
-        &self.shared.counters
+    pub const fn stats(&self) -> Stats {
+        self.shared.stats
     }
 
     fn advertise_at(&self) -> Option<Instant> {
-        let advertises = self.shared.config.advertise_interval > 0 && self.is_broker_up();
+        let advertises = self.shared.config.advertise_interval_secs > 0 && self.is_broker_up();
         advertises.then_some(self.advertise_at)
     }
 
-    fn find(&self, wanted: impl Fn(&Slot<'a, A>) -> bool) -> Option<u16> {
+    fn find(&self, wanted: impl Fn(&SessionSlot<'a, A>) -> bool) -> Option<u16> {
         self.slots.iter().position(wanted).map(|index| index as u16)
     }
 
@@ -326,7 +337,7 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
     fn with<T>(
         &mut self,
         index: u16,
-        change: impl FnOnce(&mut Slot<'a, A>, &mut Shared<'a>) -> T,
+        change: impl FnOnce(&mut SessionSlot<'a, A>, &mut Shared<'a>) -> T,
     ) -> Option<T> {
         let slot = self.slots.get_mut(usize::from(index))?;
         let outcome = change(slot, &mut self.shared);
@@ -338,7 +349,7 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
 
     fn answer(&mut self, to: Option<Peer<A>>, message: Message<'static>, radius: u8) {
         if self.answers.push_back((to, message, radius)).is_err() {
-            count(&mut self.shared.counters.unsent);
+            count(&mut self.shared.stats.unsent);
         }
     }
 }

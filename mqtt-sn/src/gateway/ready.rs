@@ -1,12 +1,16 @@
 //! Queues of the slots that may have something to send, so that no poll visits the others.
 
-use super::Slot;
+use super::SessionSlot;
 
 /// A slot's place in one queue.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Place {
     is_queued: bool,
     next: Option<u16>,
+}
+
+impl Place {
+    pub(super) const NONE: Self = Self { is_queued: false, next: None };
 }
 
 /// A list that runs through the slots' [`Place`] number `SIDE`.
@@ -16,7 +20,7 @@ pub(super) struct Ready<const SIDE: usize> {
 }
 
 impl<const SIDE: usize> Ready<SIDE> {
-    fn place<'s, A>(slots: &'s mut [Slot<'_, A>], index: u16) -> Option<&'s mut Place> {
+    fn place<'s, A>(slots: &'s mut [SessionSlot<'_, A>], index: u16) -> Option<&'s mut Place> {
         slots.get_mut(usize::from(index))?.places.get_mut(SIDE)
     }
 
@@ -24,7 +28,7 @@ impl<const SIDE: usize> Ready<SIDE> {
         self.ends.is_some()
     }
 
-    pub(super) fn push<A>(&mut self, slots: &mut [Slot<'_, A>], index: u16) {
+    pub(super) fn push<A>(&mut self, slots: &mut [SessionSlot<'_, A>], index: u16) {
         let Some(place) = Self::place(slots, index).filter(|place| !place.is_queued) else {
             return;
         };
@@ -35,9 +39,9 @@ impl<const SIDE: usize> Ready<SIDE> {
         self.ends = Some((self.ends.map_or(index, |(first, _)| first), index));
     }
 
-    pub(super) fn pop<A>(&mut self, slots: &mut [Slot<'_, A>]) -> Option<u16> {
+    pub(super) fn pop<A>(&mut self, slots: &mut [SessionSlot<'_, A>]) -> Option<u16> {
         let (first, last) = self.ends?;
-        let place = core::mem::take(Self::place(slots, first)?);
+        let place = core::mem::replace(Self::place(slots, first)?, Place::NONE);
         self.ends = place.next.map(|next| (next, last));
         Some(first)
     }

@@ -11,7 +11,6 @@ use super::topics::Topics;
 use super::uplink::Uplink;
 use crate::duplicates::Duplicates;
 use crate::name;
-use crate::store::Store;
 use crate::wire::{Connect, Message, ReturnCode, TopicAck, TopicId};
 
 /// For this long after a CONNACK, a like CONNECT from the same address is the network's copy.
@@ -19,9 +18,8 @@ const COPY_WINDOW: Duration = Duration::from_secs(1);
 /// How long a client may fall silent while it connects.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(90);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum State {
-    #[default]
     Free,
     /// The gateway's own.
     Own,
@@ -40,7 +38,7 @@ pub(super) enum State {
     Dormant,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Session<'a> {
     pub(super) state: State,
     pub(super) client_id: Vec<u8, { name::MAX_CLIENT_ID_LEN }>,
@@ -60,12 +58,23 @@ pub(super) struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn new([topics, uplink, downlink]: [&'a mut [u8]; 3]) -> Self {
-        let mut session = Self::default();
-        session.topics.store = Store::new(topics);
-        session.uplink.queue = Store::new(uplink);
-        session.downlink.queue = Store::new(downlink);
-        session
+    pub(super) const fn new([topics, uplink, downlink]: [&'a mut [u8]; 3]) -> Self {
+        Self {
+            state: State::Free,
+            client_id: Vec::new(),
+            is_clean: false,
+            has_asked_for_will: false,
+            keep_alive: 0,
+            connected_at: Instant::ZERO,
+            doubted_sleep: None,
+            last_heard: Instant::ZERO,
+            link: LinkState::CLOSED,
+            topics: Topics::new(topics),
+            uplink: Uplink::new(uplink),
+            downlink: Downlink::new(downlink),
+            duplicates: Duplicates::EMPTY,
+            answers: Deque::new(),
+        }
     }
 
     pub(super) fn become_own(&mut self) {
@@ -119,7 +128,7 @@ impl<'a> Session<'a> {
             self.topics.reset(start as u16 & 0x0fff);
             self.downlink.reset((start >> 16) as u16 & crate::MAX_ID);
             self.uplink.disown();
-            self.duplicates = Duplicates::default();
+            self.duplicates = Duplicates::EMPTY;
             self.link.open(connect.clean_session);
         } else {
             if !is_in_touch || now >= self.last_heard + COPY_WINDOW {
@@ -242,7 +251,7 @@ impl<'a> Session<'a> {
                 self.handle_subscribe(id, filter, qos, shared);
             }
             (Message::Unsubscribe { id, filter }, _) => self.handle_unsubscribe(id, filter, shared),
-            _ => self.downlink.handle_answer(message, &mut self.topics, &mut shared.counters),
+            _ => self.downlink.handle_answer(message, &mut self.topics, &mut shared.stats),
         }
     }
 
@@ -291,7 +300,7 @@ impl<'a> Session<'a> {
     }
 
     fn lose(&mut self, shared: &mut Shared<'_>) {
-        count(&mut shared.counters.lost_clients);
+        count(&mut shared.stats.lost_clients);
         self.close(!self.is_connecting());
     }
 
@@ -352,10 +361,10 @@ impl<'a> Session<'a> {
         | Message::SubAck(_, TopicAck { code, .. }) = answer
             && code == ReturnCode::CONGESTION
         {
-            count(&mut shared.counters.congested);
+            count(&mut shared.stats.congested);
         }
         if self.is_live() && self.answers.push_back(answer).is_err() {
-            count(&mut shared.counters.unsent);
+            count(&mut shared.stats.unsent);
         }
     }
 }

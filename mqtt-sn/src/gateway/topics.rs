@@ -21,7 +21,7 @@ const REFUSED: u8 = 4;
 pub(super) const TO_RESTORE: u8 = 1;
 pub(super) const RESTORING: u8 = 2;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Topics<'a> {
     pub(super) store: Store<'a>,
     last_id: u16,
@@ -36,7 +36,7 @@ pub(super) enum Route {
 
 impl<'a> Shared<'a> {
     fn predefined_name(&self, id: TopicId) -> Option<&'a [u8]> {
-        let (_, text) = self.predefined.iter().find(|(known, _)| *known == id)?;
+        let text = self.predefined.iter().find(|topic| topic.id == id)?.name;
         name::is_topic(text).then_some(text.as_bytes())
     }
 
@@ -60,7 +60,11 @@ impl<'a> Shared<'a> {
     }
 }
 
-impl Topics<'_> {
+impl<'a> Topics<'a> {
+    pub(super) const fn new(bytes: &'a mut [u8]) -> Self {
+        Self { store: Store::new(bytes), last_id: 0 }
+    }
+
     pub(super) fn reset(&mut self, last_id: u16) {
         self.store.clear();
         self.last_id = last_id;
@@ -196,9 +200,9 @@ impl Topics<'_> {
         }
         // With no wildcard to explain it, the subscription is older than this gateway's start.
         if self.store.find(Kind::SUBSCRIBE, |entry| name::has_wildcard(entry.name)).is_none() {
-            let predefined = shared.predefined.iter().find(|(_, text)| text.as_bytes() == name);
+            let predefined = shared.predefined.iter().find(|topic| topic.name.as_bytes() == name);
             match (predefined, name) {
-                (Some((id, _)), _) => return Route::Known(Topic::Predefined(*id)),
+                (Some(topic), _) => return Route::Known(Topic::Predefined(topic.id)),
                 (None, &[a, b]) => return Route::Known(Topic::Short([a, b])),
                 _ => {}
             }

@@ -5,7 +5,7 @@ use motenet_base::internal::count;
 
 use super::link::Step;
 use super::session::Session;
-use super::{Counters, Packet, Reply, Request, Shared};
+use super::{Packet, Reply, Request, Shared, Stats};
 use crate::store::{self, Entry, Header, Kind, Store};
 use crate::wire::{Filter, Message, MessageId, Publish, Qos, ReturnCode, Topic, TopicAck, TopicId};
 use crate::{duplicates, name, next_id};
@@ -13,9 +13,8 @@ use crate::{duplicates, name, next_id};
 /// A request under which this many connections have broken is what the broker hangs up on.
 const MAX_BREAKS: u8 = 4;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Progress {
-    #[default]
     Unsent,
     Sent,
     /// PUBREC has come.
@@ -25,7 +24,7 @@ enum Progress {
     Gone,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Uplink<'a> {
     pub(super) queue: Store<'a>,
     progress: Progress,
@@ -35,7 +34,17 @@ pub(super) struct Uplink<'a> {
     last_id: u16,
 }
 
-impl Uplink<'_> {
+impl<'a> Uplink<'a> {
+    pub(super) const fn new(bytes: &'a mut [u8]) -> Self {
+        Self {
+            queue: Store::new(bytes),
+            progress: Progress::Unsent,
+            id: None,
+            breaks: 0,
+            last_id: 0,
+        }
+    }
+
     pub(super) fn fresh_id(&mut self) -> u16 {
         next_id(&mut self.last_id)
     }
@@ -96,7 +105,7 @@ impl Uplink<'_> {
         };
     }
 
-    pub(super) fn next_step(&mut self, counters: &mut Counters) -> Option<Step> {
+    pub(super) fn next_step(&mut self, stats: &mut Stats) -> Option<Step> {
         self.tidy();
         let Header { kind, qos, .. } = self.queue.first()?.header;
         match (self.progress, self.id) {
@@ -104,7 +113,7 @@ impl Uplink<'_> {
                 if matches!(kind, Kind::PUBLISH | Kind::WILL) && !qos.is_acknowledged() =>
             {
                 self.progress = Progress::Gone;
-                count(&mut counters.published);
+                count(&mut stats.published);
                 Some(Step::Uplink { id: 0, dup: false })
             }
             (Progress::Unsent, earlier) => {
@@ -125,8 +134,8 @@ impl Uplink<'_> {
             self.queue.first()?;
         let topic = name::text(name);
         Some(match kind {
-            Kind::SUBSCRIBE => Request::Subscribe(id, topic, qos),
-            Kind::UNSUBSCRIBE => Request::Unsubscribe(id, topic),
+            Kind::SUBSCRIBE => Request::Subscribe { id, filter: topic, qos },
+            Kind::UNSUBSCRIBE => Request::Unsubscribe { id, filter: topic },
             _ => Request::Publish(Packet { id, dup, qos, retain, topic, payload }),
         })
     }
@@ -161,7 +170,7 @@ impl Session<'_> {
         };
         let Err(code) = outcome else { return };
         if !qos.is_acknowledged() {
-            count(&mut shared.counters.dropped);
+            count(&mut shared.stats.dropped);
         }
         if publish.qos != Qos::Unconnected {
             self.answer(Message::PubAck(TopicAck { topic_id: topic.id(), id, code }), shared);
@@ -228,7 +237,9 @@ impl Session<'_> {
                 }
                 Message::PubRec(id)
             }
-            (Reply::SubAck(acked, Some(granted)), Kind::SUBSCRIBE) if acked == sent => {
+            (Reply::SubAck { id: acked, granted: Some(granted) }, Kind::SUBSCRIBE)
+                if acked == sent =>
+            {
                 if let Topic::Normal(topic_id) = topic {
                     self.topics.mark_known(topic_id, true);
                 }
@@ -236,7 +247,7 @@ impl Session<'_> {
                 let topic_id = if is_short { TopicId(0) } else { topic.id() };
                 Message::SubAck(granted, TopicAck { topic_id, ..ack })
             }
-            (Reply::SubAck(acked, None), Kind::SUBSCRIBE) if acked == sent => {
+            (Reply::SubAck { id: acked, granted: None }, Kind::SUBSCRIBE) if acked == sent => {
                 return self.reject_first(shared);
             }
             (Reply::UnsubAck(acked), Kind::UNSUBSCRIBE) if acked == sent => {
@@ -247,7 +258,7 @@ impl Session<'_> {
         };
         self.uplink.pop();
         if is_message {
-            count(&mut shared.counters.published);
+            count(&mut shared.stats.published);
         }
         if kind != Kind::WILL {
             self.answer(answer, shared);
@@ -274,7 +285,7 @@ impl Session<'_> {
                 self.topics.unsubscribe(name);
                 self.answer(Message::SubAck(Qos::AtMostOnce, ack), shared);
             }
-            _ => count(&mut shared.counters.undeliverable),
+            _ => count(&mut shared.stats.undeliverable),
         }
         self.uplink.pop();
     }

@@ -97,7 +97,7 @@ impl<'a> Message<'a> {
             Self::WillTopicResp(_) => Type::WILLTOPICRESP,
             Self::WillMsgUpd(_) => Type::WILLMSGUPD,
             Self::WillMsgResp(_) => Type::WILLMSGRESP,
-            Self::Unknown(kind, _) => *kind,
+            Self::Other(kind, _) => *kind,
         }
     }
 
@@ -120,7 +120,7 @@ impl<'a> Message<'a> {
             Self::WillMsg(tail)
             | Self::WillMsgUpd(tail)
             | Self::PingReq(tail)
-            | Self::Unknown(_, tail) => (fixed, tail),
+            | Self::Other(_, tail) => (fixed, tail),
             Self::Register { topic_id, id, name } => (fixed.u16(topic_id.0).u16(id.0), name),
             Self::RegAck(ack) | Self::PubAck(ack) => (fixed.ack(ack), &[]),
             Self::Publish(publish) => {

@@ -96,7 +96,7 @@ pub enum Message<'a> {
     /// The answer to WILLMSGUPD.
     WillMsgResp(ReturnCode),
     /// A reserved type, and the bytes after it.
-    Unknown(super::MessageType, &'a [u8]),
+    Other(super::MessageType, &'a [u8]),
 }
 
 /// The fields of CONNECT.

@@ -94,7 +94,7 @@ impl<'a> Message<'a> {
             Type::WILLTOPICRESP => Self::WillTopicResp(ReturnCode(reader.u8()?)),
             Type::WILLMSGUPD => Self::WillMsgUpd(reader.take_rest()),
             Type::WILLMSGRESP => Self::WillMsgResp(ReturnCode(reader.u8()?)),
-            _ => Self::Unknown(kind, reader.take_rest()),
+            _ => Self::Other(kind, reader.take_rest()),
         })
     }
 }

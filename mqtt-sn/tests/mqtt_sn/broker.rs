@@ -110,7 +110,7 @@ impl Broker {
         let reply = match &sent {
             Sent::Reply(reply) => *reply,
             &Sent::Publish(id, Stored { ref topic, ref payload, qos }) => {
-                Reply::Publish(Packet { id, dup: false, qos, retain: false, topic, payload })
+                Reply::Publish(Packet::new(id, qos, topic, payload))
             }
         };
         if let Some(answer) = gateway.handle_broker(now, link, reply) {
@@ -120,14 +120,14 @@ impl Broker {
     }
 
     fn take(&mut self, link: Link, request: Request<'_>) {
-        if let Request::Open { client_id, discard } = request {
+        if let Request::Open { client_id, discard, .. } = request {
             let name = client_id.unwrap_or_default().to_owned();
             self.sessions.retain(|known, _| !discard || *known != name);
             self.names.insert(link.slot(), (link, name.clone()));
             return self.connect(link, name);
         }
         let name = self.names[&link.slot()].1.clone();
-        if let Request::Close { discard } = request {
+        if let Request::Close { discard, .. } = request {
             self.names.remove(&link.slot());
             self.sessions.entry(name.clone()).and_modify(|session| session.link = None);
             return self.sessions.retain(|known, _| !discard || *known != name);
@@ -159,12 +159,14 @@ impl Broker {
                 session.send_queued(&mut self.wire);
                 None
             }
-            Request::Subscribe(id, "barred", _) => Some(Reply::SubAck(id, None)),
-            Request::Subscribe(id, filter, qos) => {
-                session.filters.insert(filter.into(), qos);
-                Some(Reply::SubAck(id, Some(qos)))
+            Request::Subscribe { id, filter: "barred", .. } => {
+                Some(Reply::SubAck { id, granted: None })
             }
-            Request::Unsubscribe(id, filter) => {
+            Request::Subscribe { id, filter, qos, .. } => {
+                session.filters.insert(filter.into(), qos);
+                Some(Reply::SubAck { id, granted: Some(qos) })
+            }
+            Request::Unsubscribe { id, filter, .. } => {
                 session.filters.remove(filter);
                 Some(Reply::UnsubAck(id))
             }

@@ -3,12 +3,23 @@
 use motenet_base::record::Record;
 use motenet_base::{Duration, Instant};
 use motenet_mqtt_sn::client::{Error, Event, Publication};
-use motenet_mqtt_sn::wire::{Message, Qos, ReturnCode, TopicId};
+use motenet_mqtt_sn::wire::{Message, MessageId, Qos, ReturnCode, TopicId};
 
 use crate::world::*;
 
 fn quiet() -> World {
-    World::simple(|config| config.advertise_interval = 0)
+    World::simple(|config| config.advertise_interval_secs = 0)
+}
+
+/// How each request ended, with the QoS that a subscription got.
+fn ends(world: &World) -> Vec<(MessageId, Result<Option<Qos>, ReturnCode>)> {
+    let end = |event: &Event| match *event {
+        Event::Done(id) => Some((id, Ok(None))),
+        Event::Subscribed { id, qos, .. } => Some((id, Ok(Some(qos)))),
+        Event::Rejected { id, code, .. } => Some((id, Err(code))),
+        _ => None,
+    };
+    world.nodes[0].events.iter().filter_map(end).collect()
 }
 
 #[test]
@@ -56,7 +67,9 @@ fn a_sleeper_wakes_to_a_new_topic_under_a_wildcard_and_hears_pingresp_last() {
     world.client().publish(Publication::new("a/new", b"3")).unwrap();
     assert!(world.run(1).starts_with("CONNECT CONNACK PUBLISH DISCONNECT"));
     assert!(world.nodes[0].events.ends_with(&[Event::Asleep]));
-    assert!(world.nodes[0].events.contains(&Event::Connected { resumed: true }));
+    assert!(
+        world.nodes[0].events.iter().any(|it| matches!(it, Event::Connected { resumed: true, .. }))
+    );
 }
 
 #[test]
@@ -68,7 +81,7 @@ fn a_full_buffer_leaves_qos_1_with_the_broker_and_drops_qos_0() {
     (0..5).for_each(|number| world.broker.publish("ab", &[number], Qos::AtMostOnce));
     (5..50).for_each(|number| world.broker.publish("ab", &[number], Qos::AtLeastOnce));
     world.run(90);
-    assert_eq!((world.gateway.counters().dropped, world.broker.unacknowledged("a")), (2, 45));
+    assert_eq!((world.gateway.stats().dropped, world.broker.unacknowledged("a")), (2, 45));
     assert!(world.run(20).ends_with("PUBACK PINGRESP"));
     let received: Vec<_> = world.nodes[0].received.iter().map(|(_, payload)| payload[0]).collect();
     assert_eq!(received, Vec::from_iter((0..3).chain(5..50)));
@@ -103,12 +116,12 @@ fn a_deleted_will_is_not_published() {
     world.run(1);
     world.nodes[0].is_off = true;
     world.run(20);
-    assert_eq!((world.gateway.counters().lost_clients, world.broker.published.len()), (1, 0));
+    assert_eq!((world.gateway.stats().lost_clients, world.broker.published.len()), (1, 0));
 }
 
 #[test]
 fn one_search_serves_two_clients_and_a_third_learns_from_them() {
-    let gateway = new_gateway(3, |config| config.advertise_interval = 60_000);
+    let gateway = new_gateway(3, |config| config.advertise_interval_secs = 60_000);
     let mut world = World::new(gateway, ["a", "b", "c"].map(|name| new_client(name, |_| {})));
     world.nodes.iter_mut().for_each(|node| node.is_off = true);
     assert_eq!(world.run(1), "ADVERTISE");
@@ -149,7 +162,10 @@ fn the_client_fails_over_after_its_retries() {
     world.client().connect();
     assert_eq!(world.run(59).matches("CONNECT").count(), 6);
     assert_eq!(world.run(2), "CONNECT CONNACK");
-    assert_eq!(world.nodes[0].events, [Event::GatewayLost, Event::Connected { resumed: false }]);
+    assert!(matches!(
+        world.nodes[0].events[..],
+        [Event::GatewayLost, Event::Connected { resumed: false, .. }]
+    ));
 }
 
 #[test]
@@ -159,7 +175,7 @@ fn a_restarted_gateway_gets_the_topic_registered_again() {
     world.client().connect();
     world.client().publish(message).unwrap();
     world.run(1);
-    world.gateway = new_gateway(1, |config| config.advertise_interval = 0);
+    world.gateway = new_gateway(1, |config| config.advertise_interval_secs = 0);
     world.client().publish(message).unwrap();
     assert_eq!(world.run(20), "PUBLISH DISCONNECT CONNECT CONNACK REGISTER REGACK PUBLISH PUBACK");
 }
@@ -172,7 +188,7 @@ fn congestion_pauses_requests_and_at_last_ends_them() {
     assert_eq!(world.run(299).matches("REGISTER").count(), 2);
     assert_eq!(world.run(2).matches("REGISTER").count(), 1);
     world.run(2000);
-    assert!(world.nodes[0].events.contains(&Event::Rejected(id, ReturnCode::CONGESTION)));
+    assert!(ends(&world).contains(&(id, Err(ReturnCode::CONGESTION))));
 }
 
 #[test]
@@ -190,12 +206,12 @@ fn rejections_and_unsubscribing_end_their_requests() {
     world.run(1);
     assert_eq!(world.nodes[0].received, [("7".into(), b"1".into())]);
     let expected = [
-        Event::Rejected(barred, ReturnCode::NOT_SUPPORTED),
-        Event::Rejected(unknown.unwrap(), ReturnCode::INVALID_TOPIC_ID),
-        Event::Subscribed(subscribed, Qos::AtLeastOnce),
-        Event::Done(unsubscribed),
+        (barred, Err(ReturnCode::NOT_SUPPORTED)),
+        (unknown.unwrap(), Err(ReturnCode::INVALID_TOPIC_ID)),
+        (subscribed, Ok(Some(Qos::AtLeastOnce))),
+        (unsubscribed, Ok(None)),
     ];
-    assert_eq!(world.nodes[0].events[1..], expected);
+    assert_eq!(ends(&world), expected);
 }
 
 #[test]
@@ -207,7 +223,7 @@ fn bad_requests_are_refused_at_once() {
     assert_eq!(client.subscribe("a+".into(), Qos::AtMostOnce), Err(Error::InvalidTopic));
     assert_eq!(client.publish(Publication::new("ab", &[0; 94])), Err(Error::TooLong));
     let outcomes = [(); 3].map(|()| client.publish(Publication::new("ab", &[0; 93])).err());
-    assert_eq!(outcomes, [None, None, Some(Error::Full)]);
+    assert_eq!(outcomes, [None, None, Some(Error::QueueFull)]);
 }
 
 fn reboot(world: &mut World) {

@@ -20,7 +20,7 @@ impl Bench {
     /// Client "a" is connected from address 1.
     fn new(change: impl FnOnce(&mut Config)) -> Self {
         let gateway = new_gateway(2, |config| {
-            config.advertise_interval = 0;
+            config.advertise_interval_secs = 0;
             change(config);
         });
         let mut bench = Self { now: Instant::ZERO, gateway, broker: Broker::default() };
@@ -128,7 +128,7 @@ fn past_a_limit_the_answer_is_congestion() {
     bench.broker.is_slow = true;
     bench.send(1, publish(SHORT, Qos::AtLeastOnce, 1, &[0; 20]));
     assert_eq!(bench.code(1, publish(SHORT, Qos::AtLeastOnce, 2, &[0; 20])), full);
-    assert_eq!(bench.gateway.counters().congested, 4);
+    assert_eq!(bench.gateway.stats().congested, 4);
 
     // A session that waits to be resumed gives way, and the broker keeps its part.
     bench.broker.is_slow = false;
@@ -184,7 +184,7 @@ fn a_malformed_datagram_is_counted_and_a_stranger_is_sent_away() {
     for datagram in [&[][..], &[2, 0x18, 0], &[3, 0x18, 0], &[1, 0], &[4, 0xfe, 0, 0]] {
         assert!(bench.gateway.handle_input(bench.now, 1, datagram).is_err());
     }
-    assert_eq!((bench.wait(0), bench.gateway.counters().malformed), (vec![], 5));
+    assert_eq!((bench.wait(0), bench.gateway.stats().malformed), (vec![], 5));
     assert_eq!(bench.send(1, Message::PingReq(b"")), [Message::PingResp]);
     assert_eq!(bench.send(2, Message::PingReq(b"")), [Message::Disconnect(None)]);
 }
@@ -221,7 +221,7 @@ fn a_rejected_register_unsubscribes_from_that_topic_alone() {
     let [Message::Register { topic_id, id, name: b"bad" }] = bench.wait(0)[..] else { panic!() };
     let refusal = Message::RegAck(TopicAck { topic_id, id, code: ReturnCode::NOT_SUPPORTED });
     assert!(matches!(bench.send(1, refusal)[..], [Message::Register { name: b"good", .. }]));
-    assert_eq!((bench.gateway.counters().undeliverable, bench.broker.unacknowledged("a")), (2, 1));
+    assert_eq!((bench.gateway.stats().undeliverable, bench.broker.unacknowledged("a")), (2, 1));
 }
 
 #[test]
@@ -235,7 +235,7 @@ fn topic_ids_wrap_past_the_reserved_values_and_those_in_use() {
         assert!(topic_id != own.topic_id && [topic_id.0, id.0].iter().all(|&id| id as i16 > 0));
         bench.send(1, Message::RegAck(TopicAck { topic_id, id, code: ReturnCode::ACCEPTED }));
     }
-    assert_eq!(bench.gateway.counters().delivered, 33_000);
+    assert_eq!(bench.gateway.stats().delivered, 33_000);
 }
 
 #[test]

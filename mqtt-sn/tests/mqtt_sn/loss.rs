@@ -48,7 +48,7 @@ impl Trial {
         if self.sleeps {
             world.client().sleep(60);
         }
-        while !world.nodes[0].events.iter().any(|event| matches!(event, Event::Subscribed(..))) {
+        while !world.nodes[0].events.iter().any(|event| matches!(event, Event::Subscribed { .. })) {
             assert!(world.step(Instant::from_micros(600_000_000)), "no subscription");
         }
 

@@ -46,7 +46,7 @@ fn every_message_has_the_layout_of_its_table() {
         (Message::WillTopicResp(code), &[3, 0x1b, 2]),
         (Message::WillMsgUpd(b"m"), &[3, 0x1c, b'm']),
         (Message::WillMsgResp(code), &[3, 0x1d, 2]),
-        (Message::Unknown(MessageType(0x03), &[9]), &[3, 0x03, 9]),
+        (Message::Other(MessageType(0x03), &[9]), &[3, 0x03, 9]),
     ];
     for &(message, bytes) in cases {
         let mut out = [0; 16];

@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use motenet_base::{Duration, Instant, Random, SeededRandom, earliest};
 use motenet_mqtt_sn::Destination;
 use motenet_mqtt_sn::client::{self, Event, TopicName};
-use motenet_mqtt_sn::gateway::{self, Slot};
+use motenet_mqtt_sn::gateway::{self, PredefinedTopic, SessionSlot};
 use motenet_mqtt_sn::wire::{Message, TopicId};
 
 use crate::broker::{Broker, Gateway};
 
 pub const GATEWAY: u16 = 100;
+const PREDEFINED: &[PredefinedTopic] = &[PredefinedTopic::new(TopicId(7), "seven")];
 pub type Client = motenet_mqtt_sn::Client<'static, u16>;
 
 pub fn new_client(name: &'static str, change: impl FnOnce(&mut client::Config)) -> Client {
@@ -24,9 +25,8 @@ pub fn new_gateway(clients: usize, change: impl FnOnce(&mut gateway::Config)) ->
     let mut config = gateway::Config::default();
     change(&mut config);
     let memory = vec![0; config.bytes_per_slot() * (clients + 1)].leak();
-    let slots = Vec::from_iter((0..=clients).map(|_| Slot::default())).leak();
-    Gateway::new(config, &[(TopicId(7), "seven")], slots, memory, &mut SeededRandom::new(1))
-        .unwrap()
+    let slots = Vec::from_iter((0..=clients).map(|_| SessionSlot::default())).leak();
+    Gateway::new(config, PREDEFINED, slots, memory, &mut SeededRandom::new(1)).unwrap()
 }
 
 pub fn bytes(message: Message<'_>) -> Vec<u8> {
@@ -117,6 +117,7 @@ impl World {
             let topic = match message.topic {
                 TopicName::Name(name) => name.into(),
                 TopicName::Predefined(id) => id.0.to_string(),
+                other => panic!("{other:?}"),
             };
             node.received.push((topic, message.payload.into()));
         }
@@ -127,7 +128,7 @@ impl World {
         self.gateway.handle_timeout(self.now);
         while self.broker.step(self.now, &mut self.gateway) {}
         while let Some(transmit) = self.gateway.poll_transmit(self.now, &mut out) {
-            self.send(GATEWAY, transmit.to, &out[..transmit.len]);
+            self.send(GATEWAY, transmit.dst, &out[..transmit.len]);
         }
         for index in 0..self.nodes.len() {
             while !self.nodes[index].is_off {
@@ -135,7 +136,7 @@ impl World {
                 client.handle_timeout(self.now);
                 events.extend(std::iter::from_fn(|| client.poll_event()));
                 let Some(transmit) = client.poll_transmit(self.now, &mut out) else { break };
-                self.send(index as u16, transmit.to, &out[..transmit.len]);
+                self.send(index as u16, transmit.dst, &out[..transmit.len]);
             }
         }
     }
