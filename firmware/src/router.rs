@@ -9,7 +9,7 @@ use motenet_ieee802154::wire::KeyId;
 use motenet_node::{Config, InboxSlot, Node, PortSlot, Tables};
 use motenet_sixlowpan::{Context, interface, reassembler};
 use motenet_tsch::scheduler::Orchestra;
-use motenet_tsch::{Cell, Security, Tsch};
+use motenet_tsch::{CellSlot, Security, Tsch};
 
 use crate::board::{Board, HardwareAes, halt};
 use crate::place::Table;
@@ -55,7 +55,7 @@ impl MacMemory {
 /// TSCH's tables, with Contiki-NG's 32 links.
 pub struct TschMemory {
     mac: MacMemory,
-    cells: Table<Cell, 32>,
+    cells: Table<CellSlot, 32>,
     keys: Table<KeySlot, 2>,
     aes: MaybeUninit<HardwareAes>,
 }

@@ -109,7 +109,7 @@ fn step(
         network.with_machine(to, |node, now| {
             node.handle_input(
                 now,
-                Outcome::Received(&mut frame, Reception::new(now, Channel(26), -60, 255)),
+                Outcome::received(&mut frame, Reception::new(now, Channel(26), -60, 255)),
             );
         });
         network.run_for(Duration::from_millis(2), listener);

@@ -11,7 +11,7 @@ use motenet_sim::Arena;
 use motenet_tsch::scheduler::{Alice, Minimal, Msf, Orchestra, Otf, PartnerSlot, SenderBased};
 use motenet_tsch::sixtop::{self, MAX_MESSAGE_LEN, PeerSlot, Sixtop, TransactionSlot};
 use motenet_tsch::wire::sixp::{Command, Header, Position, Request};
-use motenet_tsch::{Cell, Config, Options, Schedule, Scheduler, Security, Tsch};
+use motenet_tsch::{CellSlot, Config, Options, Schedule, Scheduler, Security, Tsch};
 
 use crate::{assert_needs, bytes, damage};
 
@@ -57,7 +57,6 @@ impl End<'_> {
         let held: Vec<_> = self
             .schedule
             .cells()
-            .iter()
             .filter(|cell| cell.options == options)
             .map(Position::from)
             .take(count.into())
@@ -79,7 +78,7 @@ impl End<'_> {
     fn transmit(&mut self, now: Instant, other: &mut Self) {
         let mut buffer = [0; MAX_MESSAGE_LEN];
         while self.sixtop.handle_timeout(now, &mut self.schedule).is_some() {}
-        while let Some(message) = self.sixtop.poll_transmit(&mut buffer) {
+        while let Some(message) = self.sixtop.poll_transmit(now, &mut buffer) {
             other.inbox.push(buffer[..message.len].to_vec());
             self.unreported.push(message.tag);
         }
@@ -112,7 +111,7 @@ fn exchange<'a>(now: Instant, a: &mut End<'a>, b: &mut End<'a>) {
 /// again, the two schedules come to agree, and cells can be added.
 pub fn sixp_agreement(u: &mut Unstructured<'_>) -> Result<()> {
     let (mut random, mut now) = (SeededRandom::new(u.arbitrary()?), Instant::ZERO);
-    let mut tables = [([PeerSlot::EMPTY], [TransactionSlot::EMPTY], [Cell::EMPTY; 8]); 2];
+    let mut tables = [([PeerSlot::EMPTY], [TransactionSlot::EMPTY], [CellSlot::EMPTY; 8]); 2];
     let [mut a, mut b] = tables.each_mut().map(|(peers, transactions, cells)| End {
         sixtop: Sixtop::new(sixtop::Config::default(), peers, transactions, &mut random).unwrap(),
         schedule: Schedule::new(cells),
@@ -150,7 +149,7 @@ pub fn sixp_agreement(u: &mut Unstructured<'_>) -> Result<()> {
         exchange(now, &mut a, &mut b);
     }
     let view = |end: &End<'_>, see: fn(Options) -> Options| -> Vec<_> {
-        end.schedule.cells().iter().map(|cell| (Position::from(cell), see(cell.options))).collect()
+        end.schedule.cells().map(|cell| (Position::from(cell), see(cell.options))).collect()
     };
     assert_eq!(view(&a, |options| options), view(&b, Options::mirrored));
 
@@ -238,7 +237,7 @@ pub fn machine(u: &mut Unstructured<'_>) -> Result<()> {
             4 => {
                 _ = mac.handle_input(
                     *now,
-                    Outcome::Transmitted(
+                    Outcome::transmitted(
                         *u.choose(&[TxStatus::Late, TxStatus::Failed, TxStatus::ChannelBusy])?,
                         *now,
                     ),
@@ -252,7 +251,7 @@ pub fn machine(u: &mut Unstructured<'_>) -> Result<()> {
                 }
                 mac.handle_input(
                     *now,
-                    Outcome::Received(&mut frame, Reception::new(*now, Channel(11), 0, 0)),
+                    Outcome::received(&mut frame, Reception::new(*now, Channel(11), 0, 0)),
                 );
             }
             _ => *now = mac.poll_timeout().unwrap().max(*now),
@@ -267,7 +266,7 @@ pub fn machine(u: &mut Unstructured<'_>) -> Result<()> {
                 Some(Operation::Transmit(transmit)) => {
                     other.2.push(buffer[..transmit.len.into()].to_vec());
                     if u.ratio(7, 8)? {
-                        mac.handle_input(*now, Outcome::Transmitted(TxStatus::Sent, *now));
+                        mac.handle_input(*now, Outcome::transmitted(TxStatus::Sent, *now));
                     }
                 }
                 None if mac.poll_timeout() > Some(*now) => break,

@@ -104,7 +104,7 @@ pub fn device(u: &mut Unstructured<'_>) -> Result<()> {
                 Some(Operation::Transmit(sent)) => {
                     motenet_ieee802154::wire::Frame::parse(&buffer[..sent.len.into()]).unwrap();
                     let status = *u.choose(&[TxStatus::Sent, TxStatus::Sent, TxStatus::NoAck])?;
-                    device.handle_input(now, Outcome::Transmitted(status, now));
+                    device.handle_input(now, Outcome::transmitted(status, now));
                 }
                 None if device.poll_timeout().is_none_or(|due| due > now) => break,
                 _ => {}
@@ -112,7 +112,7 @@ pub fn device(u: &mut Unstructured<'_>) -> Result<()> {
         }
         now += Duration::from_millis(*u.choose(&[3, 20, 300, 9000])?);
         let reception = Reception::new(now, Channel(15), -60, 255);
-        device.handle_input(now, Outcome::Received(&mut frame(u, own.into(), counter)?, reception));
+        device.handle_input(now, Outcome::received(&mut frame(u, own.into(), counter)?, reception));
     }
     Ok(())
 }

@@ -372,7 +372,7 @@ impl Stack<'_> {
 
 impl<M: Mac> Machine for Node<'_, M> {
     fn handle_input(&mut self, now: Instant, outcome: Outcome<'_>) {
-        if matches!(outcome, Outcome::Transmitted(..)) && self.stack.interface.queued() > 0 {
+        if matches!(outcome, Outcome::Transmitted { .. }) && self.stack.interface.queued() > 0 {
             // The MAC may have room again although none of our frames has ended.
             self.stack.due = Instant::ZERO;
         }

@@ -199,7 +199,7 @@ impl SimRadio {
             Task::Send { .. } => self.report(TxStatus::Sent),
             Task::AwaitAck => self.report(TxStatus::NoAck),
             Task::Measure { peak_dbm } => {
-                self.finished.push_back(Finished::Other(Outcome::Energy(peak_dbm)))
+                self.finished.push_back(Finished::Other(Outcome::energy(peak_dbm)))
             }
         }
     }
@@ -210,7 +210,7 @@ impl SimRadio {
 
     fn report(&mut self, status: TxStatus) {
         let at = self.clock.local(self.sent_at);
-        self.finished.push_back(Finished::Other(Outcome::Transmitted(status, at)));
+        self.finished.push_back(Finished::Other(Outcome::transmitted(status, at)));
     }
 
     fn energy(&self, channel: Channel) -> i8 {
@@ -314,7 +314,7 @@ impl Radio for SimRadio {
             Operation::Measure(measure) => {
                 // An ACK that is going out cannot be called back, so the channel is as good as busy.
                 if self.task.is_some() {
-                    return self.finished.push_back(Finished::Other(Outcome::Energy(PHY.busy_dbm)));
+                    return self.finished.push_back(Finished::Other(Outcome::energy(PHY.busy_dbm)));
                 }
                 self.incoming = None;
                 self.take(
@@ -352,7 +352,7 @@ impl Radio for SimRadio {
             Finished::Received(frame, reception) => {
                 let place = buffer.get_mut(..frame.len())?;
                 place.copy_from_slice(&frame);
-                Outcome::Received(place, reception)
+                Outcome::received(place, reception)
             }
         })
     }

@@ -148,7 +148,7 @@ fn an_energy_scan_finds_the_busy_channel() {
     network.act(0, 400, |pan, now| pan.send(now, &Request::new(Address::BROADCAST, 1), b"noise"));
     let events = &network.station(1).events;
     assert!(
-        matches!(events[..], [Event::Energy { channel: CHANNEL, dbm: busy }, Event::Energy { channel: Channel(16), dbm: quiet }, Event::ScanFinished] if busy > quiet),
+        matches!(events[..], [Event::Energy { channel: CHANNEL, dbm: busy, .. }, Event::Energy { channel: Channel(16), dbm: quiet, .. }, Event::ScanFinished] if busy > quiet),
         "{events:?}"
     );
 }

@@ -67,7 +67,7 @@ impl From<Address> for Peer {
 }
 
 /// A slot of a slotframe, with a channel offset and a use.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Cell {
@@ -86,8 +86,8 @@ pub struct Cell {
 }
 
 impl Cell {
-    /// A cell that does nothing, to fill a table with.
-    pub const EMPTY: Self = Self::new(0, 0, 0, Options::empty(), Peer(0));
+    /// A cell that does nothing.
+    pub(crate) const EMPTY: Self = Self::new(0, 0, 0, Options::empty(), Peer(0));
 
     /// The one shared cell of RFC 8180, which carries everything.
     pub const MINIMAL: Self = Self::new(0, 0, 0, Options::all(), Peer::ANY);
@@ -109,8 +109,10 @@ impl Cell {
     }
 }
 
-impl Default for Cell {
-    fn default() -> Self {
-        Self::EMPTY
+/// A cell stays equal to the one that was added, whatever has been counted in it.
+impl PartialEq for Cell {
+    fn eq(&self, other: &Self) -> bool {
+        let place = |cell: &Self| (cell.slotframe, cell.slot, cell.channel_offset);
+        place(self) == place(other) && self.options == other.options && self.peer == other.peer
     }
 }

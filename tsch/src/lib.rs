@@ -6,10 +6,10 @@
 //! use motenet_ieee802154::mac::{Mac, NeighbourSlot, Queue, QueueSlot};
 //! use motenet_ieee802154::radio::Operation;
 //! use motenet_tsch::scheduler::Orchestra;
-//! use motenet_tsch::{Cell, Config, Tsch};
+//! use motenet_tsch::{CellSlot, Config, Tsch};
 //!
 //! let (mut slots, mut frames) = ([QueueSlot::EMPTY; 8], [0; 8 * 125]);
-//! let (mut neighbours, mut cells) = ([NeighbourSlot::EMPTY; 16], [Cell::EMPTY; 8]);
+//! let (mut neighbours, mut cells) = ([NeighbourSlot::EMPTY; 16], [CellSlot::EMPTY; 8]);
 //! let mut mac = Tsch::new(
 //!     Config::default(),
 //!     ExtendedAddress(0x0012_4b00_0000_0002),
@@ -49,7 +49,7 @@ pub use cell::{Cell, Options, Peer};
 pub use config::{Beacons, Config};
 pub use hopping::Hopping;
 pub use mac::{SlotStats, Tsch};
-pub use schedule::{Schedule, ScheduleError};
+pub use schedule::{CellSlot, Schedule, ScheduleError};
 pub use scheduler::Scheduler;
 pub use security::Security;
 pub use timing::Timing;

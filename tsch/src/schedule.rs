@@ -20,6 +20,22 @@ pub enum ScheduleError {
     OutOfRange,
 }
 
+/// Storage for one cell.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct CellSlot(Cell);
+
+impl CellSlot {
+    /// An unused slot.
+    pub const EMPTY: Self = Self(Cell::EMPTY);
+}
+
+impl Default for CellSlot {
+    fn default() -> Self {
+        Self::EMPTY
+    }
+}
+
 /// What a node does in each slot. Where cells meet in a slot, one with a frame to send beats one that
 /// receives, and then the lowest slotframe handle wins.
 #[derive(Debug)]
@@ -27,7 +43,7 @@ pub enum ScheduleError {
 pub struct Schedule<'a> {
     /// Handles and lengths. A length of 0 marks a free place.
     slotframes: [(u8, u16); Schedule::MAX_SLOTFRAMES],
-    table: &'a mut [Cell],
+    table: &'a mut [CellSlot],
     len: usize,
 }
 
@@ -36,7 +52,7 @@ impl<'a> Schedule<'a> {
     pub const MAX_SLOTFRAMES: usize = 6;
 
     /// An empty schedule, with room for as many cells as `table` has.
-    pub fn new(table: &'a mut [Cell]) -> Self {
+    pub fn new(table: &'a mut [CellSlot]) -> Self {
         Self { slotframes: Default::default(), table, len: 0 }
     }
 
@@ -73,11 +89,19 @@ impl<'a> Schedule<'a> {
     }
 
     /// The cells, by slotframe, then slot, then channel offset.
-    pub fn cells(&self) -> &[Cell] {
+    pub fn cells(&self) -> impl ExactSizeIterator<Item = &Cell> + use<'_> {
+        self.used().iter().map(|held| &held.0)
+    }
+
+    pub(crate) fn cells_mut(&mut self) -> impl Iterator<Item = &mut Cell> {
+        self.used_mut().iter_mut().map(|held| &mut held.0)
+    }
+
+    fn used(&self) -> &[CellSlot] {
         self.table.get(..self.len).unwrap_or_default()
     }
 
-    pub(crate) fn cells_mut(&mut self) -> &mut [Cell] {
+    fn used_mut(&mut self) -> &mut [CellSlot] {
         self.table.get_mut(..self.len).unwrap_or_default()
     }
 
@@ -98,21 +122,21 @@ impl<'a> Schedule<'a> {
         let [held @ .., last] = self.table.get_mut(..self.len + 1).unwrap_or_default() else {
             return Err(ScheduleError::TableFull);
         };
-        for other in held {
+        for CellSlot(other) in held {
             if order(other) > order(&cell) {
                 core::mem::swap(other, &mut cell);
             }
         }
-        *last = cell;
+        last.0 = cell;
         self.len += 1;
         Ok(())
     }
 
     /// Removes the cells that `unwanted` picks.
     pub fn remove(&mut self, unwanted: &dyn Fn(&Cell) -> bool) {
-        let (cells, mut kept) = (self.cells_mut(), 0);
+        let (cells, mut kept) = (self.used_mut(), 0);
         for index in 0..cells.len() {
-            let cell = cells.get(index).copied().filter(|cell| !unwanted(cell));
+            let cell = cells.get(index).copied().filter(|held| !unwanted(&held.0));
             if let (Some(cell), Some(place)) = (cell, cells.get_mut(kept)) {
                 *place = cell;
                 kept += 1;
@@ -122,11 +146,9 @@ impl<'a> Schedule<'a> {
     }
 
     /// The cells in one slot of one slotframe.
-    pub fn in_slot(&self, slotframe: u8, slot: u16) -> &[Cell] {
-        let rest = self.from(slotframe, slot);
-        let count =
-            rest.iter().take_while(|cell| (cell.slotframe, cell.slot) == (slotframe, slot)).count();
-        rest.get(..count).unwrap_or_default()
+    pub fn in_slot(&self, slotframe: u8, slot: u16) -> impl Iterator<Item = &Cell> {
+        let rest = self.from(slotframe, slot).iter().map(|held| &held.0);
+        rest.take_while(move |cell| cell.slotframe == slotframe && cell.slot == slot)
     }
 
     /// The cells of every slotframe that fall in a slot.
@@ -137,8 +159,9 @@ impl<'a> Schedule<'a> {
     /// How many slots lie between `asn` and the first from there on that has a cell.
     pub fn slots_until_next(&self, asn: Asn) -> Option<u16> {
         let wait = |(handle, len)| {
-            let first =
-                |slot| self.from(handle, slot).first().filter(|cell| cell.slotframe == handle);
+            let first = |slot| {
+                Some(&self.from(handle, slot).first()?.0).filter(|cell| cell.slotframe == handle)
+            };
             let now = offset(asn, len);
             first(now).or_else(|| first(0)).map(|cell| distance(now, cell.slot, len))
         };
@@ -152,10 +175,11 @@ impl<'a> Schedule<'a> {
     }
 
     #[inline(never)]
-    fn from(&self, slotframe: u8, slot: u16) -> &[Cell] {
-        let cells = self.cells();
-        let start =
-            cells.partition_point(|cell| place(cell.slotframe, cell.slot) < place(slotframe, slot));
+    fn from(&self, slotframe: u8, slot: u16) -> &[CellSlot] {
+        let cells = self.used();
+        let start = cells.partition_point(|CellSlot(cell)| {
+            place(cell.slotframe, cell.slot) < place(slotframe, slot)
+        });
         cells.get(start..).unwrap_or_default()
     }
 }

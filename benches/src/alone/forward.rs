@@ -17,7 +17,7 @@ pub const ALL: &[Alone] = &[Alone { name: "forward", bytes: 98, run: forward }];
 const PAYLOAD: [u8; 50] = [0x55; 50];
 
 fn receive(node: &mut dyn Machine, now: Instant, frame: &mut [u8]) {
-    node.handle_input(now, Outcome::Received(frame, Reception::new(now, Channel(26), -60, 255)));
+    node.handle_input(now, Outcome::received(frame, Reception::new(now, Channel(26), -60, 255)));
 }
 
 /// Runs a node until it sends a frame, which succeeds, or has nothing to do now.
@@ -31,7 +31,7 @@ fn next_frame<'b>(
         if let Operation::Transmit(sent) = node.poll_transmit(now, buffer)? {
             let acked = TxStatus::Acked { frame_pending: false };
             let status = if sent.await_ack { acked } else { TxStatus::Sent };
-            node.handle_input(now, Outcome::Transmitted(status, now));
+            node.handle_input(now, Outcome::transmitted(status, now));
             return Some(&mut buffer[..sent.len.into()]);
         }
     }

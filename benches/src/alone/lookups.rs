@@ -12,7 +12,7 @@ use motenet_rpl::wire::{
 use motenet_rpl::{
     Config, Decision, Lollipop, Mode, NeighbourSlot, Origin, Rank, Role, RouteSlot, Rpl,
 };
-use motenet_tsch::{Cell, Peer, Schedule};
+use motenet_tsch::{Cell, CellSlot, Peer, Schedule};
 
 use super::Alone;
 use crate::repeat;
@@ -109,7 +109,7 @@ fn rpl_neighbours<const SIZE: u16>(count: u64) -> Vec<u8> {
 /// The wait for the next active slot, and its cell.
 fn schedule<const SIZE: u16>(count: u64) -> Vec<u8> {
     let cell = |slot| Cell::new(0, slot, 0, motenet_tsch::Options::all(), Peer::ANY);
-    let mut table = vec![cell(0); SIZE.into()];
+    let mut table = vec![CellSlot::EMPTY; SIZE.into()];
     let mut schedule = Schedule::new(&mut table);
     schedule.set_slotframe(0, SIZE * 3 + 1).unwrap();
     (1..=SIZE).for_each(|index| schedule.add(cell(index * 3)).unwrap());

@@ -76,7 +76,7 @@ impl ZepRadio {
             (&self.task, Filter::match_ack(&self.frame, frame))
         {
             self.unanswered = None;
-            self.end(Outcome::Transmitted(TxStatus::Acked { frame_pending }, self.sent_at));
+            self.end(Outcome::transmitted(TxStatus::Acked { frame_pending }, self.sent_at));
         } else if frame.len() <= PHY.max_frame_len.into() {
             self.receive(now, packet.channel, frame);
         }
@@ -116,16 +116,16 @@ impl ZepRadio {
                 self.sent_at = at;
                 match transmit.await_ack {
                     true => self.task = Some((Task::AwaitAck, now + self.ack_wait)),
-                    false => self.end(Outcome::Transmitted(TxStatus::Sent, at)),
+                    false => self.end(Outcome::transmitted(TxStatus::Sent, at)),
                 }
             }
             Some((Task::AwaitAck, _)) => {
                 self.unanswered = self.unanswered.map(|count| (count + 1) % ATTEMPTS_TO_THE_SILENT);
                 let status =
                     if self.unanswered == Some(0) { TxStatus::Sent } else { TxStatus::NoAck };
-                self.end(Outcome::Transmitted(status, self.sent_at));
+                self.end(Outcome::transmitted(status, self.sent_at));
             }
-            Some((Task::Measure, _)) => self.end(Outcome::Energy(NOISE_DBM)),
+            Some((Task::Measure, _)) => self.end(Outcome::energy(NOISE_DBM)),
             None => {}
         }
         if self.window.take_if(|window| window.until < now).is_some() {
@@ -149,9 +149,9 @@ impl Radio for ZepRadio {
                 let is_valid =
                     has(transmit.channel) && (1..=PHY.max_frame_len).contains(&transmit.len);
                 match (buffer.get(..transmit.len.into()).filter(|_| is_valid), transmit.at) {
-                    (None, _) => self.end(Outcome::Transmitted(TxStatus::Failed, now)),
+                    (None, _) => self.end(Outcome::transmitted(TxStatus::Failed, now)),
                     (_, Some(at)) if at < now + PHY.preamble() => {
-                        self.end(Outcome::Transmitted(TxStatus::Late, now))
+                        self.end(Outcome::transmitted(TxStatus::Late, now))
                     }
                     (Some(frame), at) => {
                         (self.frame, self.task) =
@@ -175,7 +175,7 @@ impl Radio for ZepRadio {
             Finished::Received(frame, reception) => {
                 let place = buffer.get_mut(..frame.len())?;
                 place.copy_from_slice(&frame);
-                Outcome::Received(place, reception)
+                Outcome::received(place, reception)
             }
         })
     }

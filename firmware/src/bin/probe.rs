@@ -67,11 +67,11 @@ impl Probe {
 
     fn report_outcome(&mut self, outcome: Outcome<'_>) {
         match outcome {
-            Outcome::Received(frame, how) => {
+            Outcome::Received { frame, reception: how, .. } => {
                 let signal = [b'r', how.channel.0 as u8, how.rssi_dbm as u8, how.quality];
                 self.report(&[&signal, &how.at.as_micros().to_le_bytes(), frame]);
             }
-            Outcome::Transmitted(status, at) => {
+            Outcome::Transmitted { status, at, .. } => {
                 let status = match status {
                     TxStatus::Sent => b's',
                     TxStatus::Acked { frame_pending: false } => b'a',
@@ -83,7 +83,7 @@ impl Probe {
                 };
                 self.report(&[&[b't', status], &at.as_micros().to_le_bytes()]);
             }
-            Outcome::Energy(dbm) => self.report(&[&[b'e', dbm as u8]]),
+            Outcome::Energy { dbm, .. } => self.report(&[&[b'e', dbm as u8]]),
             _ => self.report(&[b"c"]),
         }
     }

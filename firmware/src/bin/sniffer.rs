@@ -45,7 +45,7 @@ fn main() -> ! {
             radio.start(now, Operation::Listen(Listen::new(channel)), &[]);
             _ = send(&mut serial, count, Reception::new(now, channel, 0, 0), &[]);
         }
-        if let Some(Outcome::Received(frame, reception)) = radio.poll(now, &mut frame) {
+        if let Some(Outcome::Received { frame, reception, .. }) = radio.poll(now, &mut frame) {
             // The host sees from the count when the port has had no room.
             count = count.wrapping_add(1);
             _ = send(&mut serial, count, reception, frame);

@@ -64,7 +64,9 @@ pub use self::beacon::Beaconed;
 pub use self::csma::Csma;
 pub use self::keys::{KeySlot, Keys};
 pub use self::lpl::Lpl;
-pub use self::neighbours::{LinkStats, NeighbourSlot, Neighbours};
+#[doc(hidden)]
+pub use self::neighbours::Neighbours;
+pub use self::neighbours::{LinkStats, NeighbourSlot};
 pub use self::pan::Pan;
 #[doc(hidden)]
 pub use self::queue::Queued;
@@ -79,7 +81,7 @@ use crate::{Asn, ExtendedAddress};
 /// Two clocks of 40 ppm part by one in this many.
 const DRIFT: u32 = 12_500;
 
-/// A MAC as the layer above sees it.
+/// A MAC as the layer above sees it. Methods that are added later will have defaults.
 pub trait Mac: Persistent {
     /// This device's extended address.
     fn address(&self) -> ExtendedAddress;

@@ -61,7 +61,6 @@ fn ticks(micros: u64) -> u32 {
 
 impl<'a> Neighbours<'a> {
     /// An empty table, which forgets a neighbour's last frames when it is quiet for `memory`.
-    #[doc(hidden)]
     pub fn new(slots: &'a mut [NeighbourSlot], memory: Duration) -> Self {
         slots.fill(NeighbourSlot::EMPTY);
         Self { slots, memory: ticks(memory.as_micros()) }
@@ -74,7 +73,6 @@ impl<'a> Neighbours<'a> {
 
     /// Notes a frame, and says whether it is new. The content counts beside the sequence number,
     /// so a number that has wrapped is no repeat.
-    #[doc(hidden)]
     pub fn heard(&mut self, now: Instant, header: &Header, content: &[u8], rssi_dbm: i8) -> bool {
         let (Some(src), Some(sequence)) = (header.src, header.sequence) else { return true };
         let is_broadcast = header.dst == Some(Address::BROADCAST);
@@ -97,7 +95,6 @@ impl<'a> Neighbours<'a> {
     }
 
     /// Notes one attempt to send to a neighbour.
-    #[doc(hidden)]
     pub fn attempted(&mut self, now: Instant, dst: Address, acked: bool) {
         if let Some(NeighbourSlot { stats, .. }) = self.touch(now, dst) {
             stats.attempts = stats.attempts.wrapping_add(1);

@@ -51,21 +51,28 @@ impl<'a> Queue<'a> {
         let stride = memory.len().checked_div(slots.len()).unwrap_or(0);
         Self { slots, memory, stride, next_ticket: 0 }
     }
-
-    /// How many more frames it takes.
-    pub fn room(&self) -> usize {
-        self.slots.iter().filter(|slot| slot.0.is_none()).count()
-    }
-
-    /// The longest frame that a slot holds.
-    pub const fn max_frame_len(&self) -> usize {
-        self.stride
-    }
 }
 
 /// What the MACs work with.
 #[doc(hidden)]
 impl Queue<'_> {
+    /// How many more frames it takes.
+    pub fn room(&self) -> usize {
+        self.slots.iter().filter(|slot| slot.0.is_none()).count()
+    }
+
+    /// The longest payload behind `header` in a frame of `max_len` bytes.
+    pub fn payload_room(&self, header: &Header, max_len: usize) -> usize {
+        let room = self.frame_room(header, max_len);
+        room.saturating_sub(header.emit(&mut [0; 40]).unwrap_or(room))
+    }
+
+    /// A slot need not hold the integrity code, which is added as the frame is sent.
+    fn frame_room(&self, header: &Header, max_len: usize) -> usize {
+        let mic_len = header.security.map_or(0, |security| security.level.mic_len());
+        self.stride.min(max_len.saturating_sub(mic_len))
+    }
+
     /// Adds a frame, which with its integrity code must fit in `max_len` bytes. Gives its
     /// index, which holds until it is finished.
     pub fn push(
@@ -87,10 +94,10 @@ impl Queue<'_> {
         expires: Instant,
         emit: &dyn Fn(&mut [u8]) -> Result<usize, wire::Error>,
     ) -> Result<usize, Error> {
+        let (stride, room) = (self.stride, self.frame_room(header, max_len));
         let free = self.slots.iter_mut().enumerate().find(|(_, slot)| slot.0.is_none());
         let (index, slot) = free.ok_or(Error::QueueFull)?;
-        let mic_len = header.security.map_or(0, |security| security.level.mic_len());
-        let (start, room) = (index * self.stride, self.stride.min(max_len.saturating_sub(mic_len)));
+        let start = index * stride;
         let len = emit(self.memory.get_mut(start..start + room).unwrap_or_default())? as u16;
         let ticket = self.next_ticket;
         self.next_ticket = ticket.wrapping_add(1);

@@ -13,7 +13,7 @@ use crate::{Address, Channel};
 pub struct Request {
     /// A neighbour, which is asked to acknowledge, or [`Address::BROADCAST`].
     pub dst: Address,
-    /// Comes back in [`Sent`].
+    /// Comes back in [`Sent`]. At most [`Self::MAX_HANDLE`].
     pub handle: u16,
     /// The frame keeps the network running, and goes before others.
     pub control: bool,
@@ -26,9 +26,18 @@ pub struct Request {
 }
 
 impl Request {
+    /// The highest handle. A MAC gives those above to its own frames.
+    pub const MAX_HANDLE: u16 = 0xefff;
+
     /// A direct frame from our extended address.
     pub const fn new(dst: Address, handle: u16) -> Self {
         Self { dst, handle, control: false, indirect: false, short_source: false, backlog: 0 }
+    }
+
+    /// Refuses a handle whose report the MAC would take for one of its own.
+    #[doc(hidden)]
+    pub const fn check(&self) -> Result<(), Error> {
+        if self.handle > Self::MAX_HANDLE { Err(Error::ReservedHandle) } else { Ok(()) }
     }
 }
 
@@ -114,6 +123,7 @@ pub enum Event {
     /// The device is no longer part of a network.
     Left,
     /// An energy scan has measured a channel.
+    #[non_exhaustive]
     Energy {
         /// The channel.
         channel: Channel,
@@ -179,6 +189,8 @@ pub enum Error {
     TableFull,
     /// The device's role or settings do not allow it.
     Unsupported,
+    /// The handle is above [`Request::MAX_HANDLE`].
+    ReservedHandle,
     /// The frame cannot be written.
     Wire(wire::Error),
 }
@@ -198,6 +210,7 @@ impl fmt::Display for Error {
             Self::Busy => "another scan, association or poll is under way",
             Self::TableFull => "the key or device table is full",
             Self::Unsupported => "the device's role or settings do not allow it",
+            Self::ReservedHandle => "the handle is one of the MAC's own",
             Self::Wire(error) => return error.fmt(f),
         })
     }

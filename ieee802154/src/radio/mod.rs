@@ -9,6 +9,9 @@
 //!
 //! Immediate ACKs are due 192 µs after a frame, so the radio sends them and waits for them. All
 //! else, enhanced ACKs too, is the machine's to ask for.
+//!
+//! The contract can grow. A later method has a default, and a later operation or field is asked
+//! only of a radio whose [`Phy`] offers it. So a radio ignores those that it does not know.
 
 mod filter;
 mod operation;

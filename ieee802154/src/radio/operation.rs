@@ -87,19 +87,52 @@ impl Measure {
     }
 }
 
-/// What a radio has to say.
+/// What a radio has to say. A radio makes one with [`Self::received`] and its like.
 #[derive(Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Outcome<'a> {
-    /// A frame with a right checksum has arrived. It may be changed in place.
-    Received(&'a mut [u8], Reception),
-    /// A transmission is over. The instant is the frame's, or when it was given up.
-    Transmitted(TxStatus, Instant),
+    /// A frame with a right checksum has arrived.
+    #[non_exhaustive]
+    Received {
+        /// The frame, which may be changed in place.
+        frame: &'a mut [u8],
+        /// How it arrived.
+        reception: Reception,
+    },
+    /// A transmission is over.
+    #[non_exhaustive]
+    Transmitted {
+        /// How it ended.
+        status: TxStatus,
+        /// The frame's instant, or when it was given up.
+        at: Instant,
+    },
     /// The window has closed, and every frame in it has been reported.
     WindowClosed,
-    /// The most energy that a measurement saw, in dBm.
-    Energy(i8),
+    /// A measurement is over.
+    #[non_exhaustive]
+    Energy {
+        /// The most energy that it saw.
+        dbm: i8,
+    },
+}
+
+impl<'a> Outcome<'a> {
+    /// An [`Outcome::Received`].
+    pub const fn received(frame: &'a mut [u8], reception: Reception) -> Self {
+        Self::Received { frame, reception }
+    }
+
+    /// An [`Outcome::Transmitted`].
+    pub const fn transmitted(status: TxStatus, at: Instant) -> Self {
+        Self::Transmitted { status, at }
+    }
+
+    /// An [`Outcome::Energy`].
+    pub const fn energy(dbm: i8) -> Self {
+        Self::Energy { dbm }
+    }
 }
 
 /// How a frame arrived.

@@ -60,7 +60,7 @@ pub fn secure(
     let (security, open_len) = open_part(frame, false)?;
     let mic = room.get_mut(..security.level.mic_len()).ok_or(Error::BufferFull)?;
     if len + mic.len() > MAX_FRAME_LEN {
-        return Err(Error::FrameTooLong);
+        return Err(Error::TooLong);
     }
     let (open, private) = frame.split_at_mut_checked(open_len).ok_or(Error::Truncated)?;
     aes.seal(key, &sender.nonce(security)?, open, private, mic)?;

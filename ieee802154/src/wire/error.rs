@@ -14,7 +14,7 @@ pub enum Error {
     /// The output buffer is too short.
     BufferFull,
     /// The frame is longer than any PHY carries.
-    FrameTooLong,
+    TooLong,
     /// The checksum does not match.
     BadChecksum,
     /// The frame is of the reserved, fragment or extended type.
@@ -65,7 +65,7 @@ impl From<BufferFull> for Error {
 
 impl From<CcmError> for Error {
     fn from(error: CcmError) -> Self {
-        if error == CcmError::WrongTag { Self::WrongMic } else { Self::FrameTooLong }
+        if error == CcmError::WrongTag { Self::WrongMic } else { Self::TooLong }
     }
 }
 
@@ -74,7 +74,7 @@ impl fmt::Display for Error {
         f.write_str(match self {
             Self::Truncated => "the frame ends in the middle of a field",
             Self::BufferFull => "the output buffer is too short",
-            Self::FrameTooLong => "the frame is longer than 2,047 bytes",
+            Self::TooLong => "the frame is longer than 2,047 bytes",
             Self::BadChecksum => "the frame's checksum is wrong",
             Self::UnsupportedFrameType(bits) => {
                 return write!(f, "frame type {bits} is not supported");

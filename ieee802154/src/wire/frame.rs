@@ -85,7 +85,7 @@ impl<'a> Frame<'a> {
     /// Reads as far as a frame can be read without its key.
     pub(super) fn split(bytes: &'a [u8], has_mic: bool) -> Result<(Self, Secured<'a>), Error> {
         if bytes.len() > MAX_FRAME_LEN {
-            return Err(Error::FrameTooLong);
+            return Err(Error::TooLong);
         }
         let (header, rest) = Header::parse(bytes)?;
         let security = header.security.filter(|_| has_mic);
@@ -153,7 +153,7 @@ impl<'a> Frame<'a> {
                 writer.bytes(secured.mic)?;
             }
         }
-        if writer.len() > MAX_FRAME_LEN { Err(Error::FrameTooLong) } else { Ok(writer.len()) }
+        if writer.len() > MAX_FRAME_LEN { Err(Error::TooLong) } else { Ok(writer.len()) }
     }
 
     /// Whether payload IEs, and whether other bytes, follow the header IEs.

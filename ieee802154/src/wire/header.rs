@@ -266,7 +266,7 @@ impl Header {
         let mut writer = Writer::new(out);
         self.write(&mut writer)?;
         writer.bytes(payload)?;
-        if writer.len() > MAX_FRAME_LEN { Err(Error::FrameTooLong) } else { Ok(writer.len()) }
+        if writer.len() > MAX_FRAME_LEN { Err(Error::TooLong) } else { Ok(writer.len()) }
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {

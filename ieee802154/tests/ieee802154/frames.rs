@@ -140,5 +140,5 @@ fn what_a_version_cannot_say_is_refused() {
     assert_eq!(emit(header), Err(Error::InvalidPanIds));
     header.frame_type = FrameType::Command;
     assert_eq!(emit(header), Err(Error::BodyMismatch));
-    assert_eq!(Frame::parse(&[1; 2048]), Err(Error::FrameTooLong));
+    assert_eq!(Frame::parse(&[1; 2048]), Err(Error::TooLong));
 }

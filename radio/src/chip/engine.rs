@@ -139,9 +139,9 @@ impl<T: Transceiver> Engine<T> {
             && let Some(done) = self.done.take()
         {
             return Some(match done {
-                Done::Energy(dbm) => Outcome::Energy(dbm),
+                Done::Energy(dbm) => Outcome::energy(dbm),
                 Done::Transmitted(status) => {
-                    Outcome::Transmitted(status, Instant::from_micros(self.sent_at))
+                    Outcome::transmitted(status, Instant::from_micros(self.sent_at))
                 }
             });
         }
@@ -151,7 +151,7 @@ impl<T: Transceiver> Engine<T> {
         self.ahead = self.ahead.saturating_sub(1);
         let mut writer = Writer::new(buffer);
         writer.bytes(slot.buffer.frame()).ok()?;
-        Some(Outcome::Received(writer.into_written(), slot.reception))
+        Some(Outcome::received(writer.into_written(), slot.reception))
     }
 
     pub(crate) fn is_ready(&self) -> bool {

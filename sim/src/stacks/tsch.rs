@@ -30,7 +30,7 @@ type SimTsch<'a> = Tsch<'a, &'a mut dyn AnyScheduler>;
 impl SimMac for SimTsch<'_> {
     fn cells(&self) -> Vec<Cell> {
         let schedule = self.schedule();
-        let used = schedule.cells().iter().filter(|cell| !cell.options.is_empty());
+        let used = schedule.cells().filter(|cell| !cell.options.is_empty());
         used.map(|cell| Cell {
             slotframe: cell.slotframe,
             slotframe_len: schedule.slotframe_len(cell.slotframe).unwrap_or(0),

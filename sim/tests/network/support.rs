@@ -106,7 +106,7 @@ impl Mesh {
         self.with(to, |node, now| {
             node.handle_input(
                 now,
-                Outcome::Received(&mut frame.to_vec(), Reception::new(now, Channel(26), -60, 255)),
+                Outcome::received(&mut frame.to_vec(), Reception::new(now, Channel(26), -60, 255)),
             );
         });
         self.network.run_for(Duration::from_micros(1), &mut self.log);

@@ -115,7 +115,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         let (own, mut has_shared) = (self.own_cell(frame), false);
         let has_other = || {
             peer != Peer::BROADCAST
-                && (own.is_some() || schedule.cells().iter().any(|cell| cell.sends_to(peer)))
+                && (own.is_some() || schedule.cells().any(|cell| cell.sends_to(peer)))
         };
         let mut offer = |cell: &Cell| {
             let is_shared = cell.options.contains(Options::SHARED);

@@ -11,11 +11,12 @@ mod transmit;
 use motenet_base::record::{self, Kind, Persistent, Record};
 use motenet_base::{Instant, InvalidSetting, Random, SeededRandom};
 use motenet_ieee802154::mac::{
-    Advice, Error, Event, Indication, Mac, NeighbourSlot, Neighbours, Queue, Request, Stats,
+    Advice, Error, Event, Indication, LinkStats, Mac, NeighbourSlot, Neighbours, Queue, Request,
+    Stats,
 };
 use motenet_ieee802154::radio::{Operation, Outcome};
 use motenet_ieee802154::wire::FrameType;
-use motenet_ieee802154::{Asn, ExtendedAddress};
+use motenet_ieee802154::{Address, Asn, ExtendedAddress};
 
 use self::advertise::Advertiser;
 pub use self::context::Context;
@@ -23,7 +24,7 @@ use self::context::KEEP_ALIVE;
 use self::slot::{Burst, Slot, State};
 use crate::clock::Clock;
 use crate::scheduler::Notice;
-use crate::{Cell, Config, Schedule, Scheduler, Security};
+use crate::{CellSlot, Config, Schedule, Scheduler, Security};
 
 /// What has befallen a node's timekeeping. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,7 +39,7 @@ pub struct SlotStats {
     pub missed_slots: u32,
 }
 
-/// A device that sends and listens in the cells of a schedule. Handles from `0xfeff` up are its own.
+/// A device that sends and listens in the cells of a schedule.
 #[derive(Debug)]
 pub struct Tsch<'a, S> {
     context: Context<'a>,
@@ -55,7 +56,7 @@ pub struct Tsch<'a, S> {
     /// The receiver's window is to be closed.
     must_sleep: bool,
     is_deaf: bool,
-    exempt: Option<motenet_ieee802154::Address>,
+    exempt: Option<Address>,
     /// `Event::Left` and `Event::Joined` that are not yet reported.
     has_left: bool,
     has_joined: bool,
@@ -73,7 +74,7 @@ impl<'a, S: Scheduler> Tsch<'a, S> {
         scheduler: S,
         queue: Queue<'a>,
         neighbours: &'a mut [NeighbourSlot],
-        cells: &'a mut [Cell],
+        cells: &'a mut [CellSlot],
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
         config.validate()?;
@@ -166,8 +167,8 @@ impl<'a, S: Scheduler> Tsch<'a, S> {
     }
 
     /// The neighbours, with their links' statistics.
-    pub fn neighbours(&self) -> &Neighbours<'a> {
-        &self.neighbours
+    pub fn neighbours(&self) -> impl Iterator<Item = (Address, LinkStats)> {
+        self.neighbours.iter()
     }
 
     /// The neighbour whose time this node keeps.
@@ -203,10 +204,7 @@ impl<S: Scheduler> Mac for Tsch<'_, S> {
 
     fn payload_room(&self, request: &Request) -> usize {
         let header = self.context.header(FrameType::Data, request.dst);
-        let mic_len = header.security.map_or(0, |security| security.level.mic_len());
-        let longest =
-            self.context.queue.max_frame_len().min(self.context.config.phy.max_frame_len.into());
-        longest.saturating_sub(header.emit(&mut [0; 40]).unwrap_or(longest) + mic_len)
+        self.context.queue.payload_room(&header, self.context.config.phy.max_frame_len.into())
     }
 
     fn can_send(&self, _: &Request) -> bool {
@@ -215,6 +213,7 @@ impl<S: Scheduler> Mac for Tsch<'_, S> {
     }
 
     fn send(&mut self, now: Instant, request: &Request, payload: &[u8]) -> Result<(), Error> {
+        request.check()?;
         if !self.is_joined() {
             return Err(Error::NotJoined);
         } else if !self.can_send(request) {

@@ -133,10 +133,10 @@ impl<S: Scheduler> Tsch<'_, S> {
     pub(super) fn handle_outcome<'f>(&mut self, outcome: Outcome<'f>) -> Option<Indication<'f>> {
         let now = self.context.now;
         match (outcome, self.state) {
-            (Outcome::Received(bytes, reception), State::Scanning { .. }) => {
+            (Outcome::Received { frame: bytes, reception, .. }, State::Scanning { .. }) => {
                 _ = self.join(bytes, reception)
             }
-            (Outcome::Received(bytes, reception), State::Listening { .. }) => {
+            (Outcome::Received { frame: bytes, reception, .. }, State::Listening { .. }) => {
                 self.must_sleep = true;
                 let indication = self.receive(bytes, reception);
                 if let State::Listening { .. } = self.state {
@@ -144,7 +144,7 @@ impl<S: Scheduler> Tsch<'_, S> {
                 }
                 return indication;
             }
-            (Outcome::Received(bytes, _), State::AwaitingAck(frame, _)) => {
+            (Outcome::Received { frame: bytes, .. }, State::AwaitingAck(frame, _)) => {
                 self.must_sleep = true;
                 let answer = self.read_ack(frame, bytes).unwrap_or(Answer::Silence);
                 self.conclude(frame, answer);
@@ -154,10 +154,10 @@ impl<S: Scheduler> Tsch<'_, S> {
             (Outcome::WindowClosed, State::AwaitingAck(frame, until)) if until <= now => {
                 self.conclude(frame, Answer::Silence);
             }
-            (Outcome::Transmitted(status, at), State::Sending(frame)) => {
+            (Outcome::Transmitted { status, at, .. }, State::Sending(frame)) => {
                 self.transmitted(frame, status, at)
             }
-            (Outcome::Transmitted(..), State::Finishing) => self.plan(),
+            (Outcome::Transmitted { .. }, State::Finishing) => self.plan(),
             _ => {}
         }
         None

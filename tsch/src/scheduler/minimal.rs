@@ -27,7 +27,7 @@ impl Default for Minimal {
 
 /// Adds the minimal cell unless a beacon has brought cells, and gives the slotframe's length.
 pub(super) fn install(schedule: &mut Schedule<'_>, len: u16) -> u16 {
-    if schedule.cells().is_empty() {
+    if schedule.cells().len() == 0 {
         schedule.clear();
         _ = schedule.set_slotframe(0, len);
         _ = schedule.add(Cell::MINIMAL);

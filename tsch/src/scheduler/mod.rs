@@ -97,6 +97,8 @@ pub enum Notice<'m> {
 }
 
 /// Fills a node's schedule. `examples/own_scheduler.rs` is one in a few lines.
+///
+/// It must ignore a [`Notice`] that it does not know. Methods that are added later will have defaults.
 pub trait Scheduler {
     /// Acts on news. Nothing comes while the node is outside a network.
     fn handle(&mut self, context: &mut Context<'_>, notice: Notice<'_>);

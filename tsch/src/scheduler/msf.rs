@@ -123,7 +123,7 @@ impl<'a> Msf<'a> {
         let is_it = |cell: &&mut Cell| {
             (cell.slotframe, cell.slot, cell.peer) == (NEGOTIATED, frame.cell.slot, frame.cell.peer)
         };
-        if let Some(cell) = context.schedule_mut().cells_mut().iter_mut().find(is_it) {
+        if let Some(cell) = context.schedule_mut().cells_mut().find(is_it) {
             let [sent, acked] = cell.tally.map(u16::from);
             let counts = [sent + 1, acked + u16::from(frame.acked)];
             cell.tally = counts.map(|count| (count >> u8::from(sent == 255)) as u8);

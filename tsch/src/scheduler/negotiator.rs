@@ -136,7 +136,6 @@ impl<'a> Negotiator<'a> {
         context
             .schedule()
             .cells()
-            .iter()
             .filter(move |cell| (cell.slotframe, cell.peer, cell.options) == wanted)
     }
 
@@ -186,7 +185,7 @@ impl<'a> Negotiator<'a> {
         self.negotiate(context);
         let mut buffer = [0; MAX_MESSAGE_LEN];
         while context.can_send()
-            && let Some(message) = self.sixtop.poll_transmit(&mut buffer)
+            && let Some(message) = self.sixtop.poll_transmit(now, &mut buffer)
         {
             let bytes = buffer.get(..message.len).unwrap_or_default();
             if context.send(message.dst, self.settings.sub_id, bytes, message.tag).is_err() {
@@ -237,7 +236,7 @@ impl<'a> Negotiator<'a> {
             self.former = old;
         }
         (self.to_move, self.failing, self.retry_at) = (None, Default::default(), Instant::ZERO);
-        context.schedule_mut().cells_mut().iter_mut().for_each(|cell| cell.tally = [0; 2]);
+        context.schedule_mut().cells_mut().for_each(|cell| cell.tally = [0; 2]);
     }
 
     fn release_former(&mut self, context: &mut Context<'_>) {
@@ -263,7 +262,7 @@ impl<'a> Negotiator<'a> {
     /// Table 1 of RFC 9033. 6P itself clears after a wrong sequence number.
     fn react(&mut self, context: &mut Context<'_>, event: Event<'_>) {
         let now = context.now();
-        match event {
+        match motenet_base::traced!("6p", event) {
             Event::Completed { answer: Answer::Changed { cells: 1.. }, .. } => {
                 return self.failing.0 = 0;
             }

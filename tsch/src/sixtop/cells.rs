@@ -76,10 +76,7 @@ impl Sixtop<'_> {
         peer: ExtendedAddress,
     ) -> impl Iterator<Item = &'s Cell> + use<'s> {
         let slotframe = self.config.slotframe;
-        schedule
-            .cells()
-            .iter()
-            .filter(move |cell| cell.slotframe == slotframe && cell.peer == peer.into())
+        schedule.cells().filter(move |cell| cell.slotframe == slotframe && cell.peer == peer.into())
     }
 
     /// Whether a slot has no cell in any slotframe as long as ours, and no transaction holds it.
@@ -118,9 +115,9 @@ impl Sixtop<'_> {
     pub(super) fn is_vacant(&self, schedule: &Schedule<'_>, slot: u16) -> bool {
         schedule.slotframe_len(self.config.slotframe).is_some_and(|own| {
             slot < own
-                && schedule
-                    .slotframes()
-                    .all(|(handle, len)| len != own || schedule.in_slot(handle, slot).is_empty())
+                && schedule.slotframes().all(|(handle, len)| {
+                    len != own || schedule.in_slot(handle, slot).next().is_none()
+                })
         })
     }
 
@@ -143,7 +140,6 @@ impl Sixtop<'_> {
         let wanted = (peer.into(), options, at);
         schedule
             .in_slot(self.config.slotframe, at.slot)
-            .iter()
             .any(|cell| (cell.peer, cell.options, cell.into()) == wanted)
     }
 
@@ -227,7 +223,7 @@ impl Sixtop<'_> {
         };
         for at in done.answer.cells() {
             if let Some(old) = if change.deletes { Some(at) } else { moved.next() } {
-                schedule.remove(&|cell| Cell { tally: [0; 2], ..*cell } == cell_at(old));
+                schedule.remove(&|cell| *cell == cell_at(old));
             }
             if !(change.deletes
                 || self.is_vacant(schedule, at.slot) && schedule.add(cell_at(at)).is_ok())

@@ -183,7 +183,7 @@ impl<'a> Sixtop<'a> {
     }
 
     /// Writes the next message to send. `buffer` must hold [`MAX_MESSAGE_LEN`] bytes.
-    pub fn poll_transmit(&mut self, buffer: &mut [u8]) -> Option<Transmit> {
+    pub fn poll_transmit(&mut self, _now: Instant, buffer: &mut [u8]) -> Option<Transmit> {
         let mut open = self.transactions.iter_mut().filter_map(|slot| slot.0.as_mut());
         let Some(open) = open.find(|open| open.tag.is_none()) else {
             let (dst, header) = self.outbox.iter_mut().find_map(Option::take)?;

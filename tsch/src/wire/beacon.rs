@@ -58,9 +58,7 @@ impl Advertisement {
         let mut links = [Link { timeslot: 0, channel_offset: 0, options: LinkOptions::empty() };
             MAX_ADVERTISED];
         let (mut handle, mut count) = (None, 0);
-        for cell in
-            schedule.cells().iter().filter(|cell| cell.options.contains(Options::ADVERTISED))
-        {
+        for cell in schedule.cells().filter(|cell| cell.options.contains(Options::ADVERTISED)) {
             if let Some(link) = links
                 .get_mut(count)
                 .filter(|_| *handle.get_or_insert(cell.slotframe) == cell.slotframe)

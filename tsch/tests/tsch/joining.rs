@@ -34,7 +34,7 @@ fn shared_openwsn_beacons_give_the_slot_number_and_the_slotframe() {
         let (mut node, at) = (Station::new(&arena, 1, config, msf), Instant::ZERO + secs(5));
         node.handle_input(
             at,
-            Outcome::Received(&mut frame, Reception::new(at, Channel(20), -60, 255)),
+            Outcome::received(&mut frame, Reception::new(at, Channel(20), -60, 255)),
         );
 
         assert_eq!(node.mac.asn(), Some(Asn::new(asn)));
@@ -43,7 +43,7 @@ fn shared_openwsn_beacons_give_the_slot_number_and_the_slotframe() {
             [0, 1, 2].map(|handle| node.mac.schedule().slotframe_len(handle)),
             [Some(101); 3]
         );
-        assert_eq!(node.mac.schedule().in_slot(0, 0), [Cell::MINIMAL]);
+        assert!(node.mac.schedule().in_slot(0, 0).eq(&[Cell::MINIMAL]));
         let window = loop {
             let now = node.poll_timeout().unwrap().max(at);
             match node.poll_transmit(now, &mut [0; 125]) {

@@ -109,7 +109,7 @@ fn msf_pair(arena: &Arena) -> Network<'_, Msf<'_>> {
 }
 
 fn cells(network: &Network<'_, Msf<'_>>, options: Options) -> Vec<Cell> {
-    let all = network.at(1).mac.schedule().cells().iter();
+    let all = network.at(1).mac.schedule().cells();
     all.filter(|cell| cell.slotframe == 2 && cell.options == options).copied().collect()
 }
 
@@ -142,15 +142,8 @@ fn msf_puts_the_autonomous_cell_where_the_hash_says() {
     let arena = Arena::new();
     let network = msf_pair(&arena);
     // Appendix A of RFC 9033, worked for 00:12:4b:00:00:00:00:02 with 100 and with 16.
-    let cell = network
-        .at(1)
-        .mac
-        .schedule()
-        .cells()
-        .iter()
-        .find(|cell| cell.slotframe == 1)
-        .copied()
-        .unwrap();
+    let cell =
+        network.at(1).mac.schedule().cells().find(|cell| cell.slotframe == 1).copied().unwrap();
     assert_eq!((cell.slot, cell.channel_offset), (3, 9));
 }
 

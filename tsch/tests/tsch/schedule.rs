@@ -2,7 +2,9 @@
 
 use motenet_base::{Random, SeededRandom};
 use motenet_ieee802154::{Asn, Channel};
-use motenet_tsch::{Cell, Config, Hopping, Options, Peer, Schedule, ScheduleError, Timing};
+use motenet_tsch::{
+    Cell, CellSlot, Config, Hopping, Options, Peer, Schedule, ScheduleError, Timing,
+};
 
 fn cell(slotframe: u8, slot: u16) -> Cell {
     Cell::new(slotframe, slot, 0, Options::RX, Peer::ANY)
@@ -11,7 +13,7 @@ fn cell(slotframe: u8, slot: u16) -> Cell {
 #[test]
 fn look_ups_among_300_cells_agree_with_a_plain_search_at_any_slot_number() {
     let (mut table, mut random, lengths) =
-        ([Cell::EMPTY; 300], SeededRandom::new(1), [397, 1009, 65_535]);
+        ([CellSlot::EMPTY; 300], SeededRandom::new(1), [397, 1009, 65_535]);
     let mut schedule = Schedule::new(&mut table);
     (0..3).for_each(|handle| schedule.set_slotframe(handle, lengths[usize::from(handle)]).unwrap());
     let cells: Vec<_> = (0..300)
@@ -36,7 +38,7 @@ fn look_ups_among_300_cells_agree_with_a_plain_search_at_any_slot_number() {
 
 #[test]
 fn a_schedule_refuses_what_it_cannot_hold() {
-    let mut table = [Cell::EMPTY; 2];
+    let mut table = [CellSlot::EMPTY; 2];
     let mut schedule = Schedule::new(&mut table);
     assert_eq!(schedule.add(cell(4, 0)), Err(ScheduleError::UnknownSlotframe(4)));
     assert_eq!(schedule.set_slotframe(4, 0), Err(ScheduleError::OutOfRange));
@@ -48,7 +50,7 @@ fn a_schedule_refuses_what_it_cannot_hold() {
         [Ok(()), Ok(()), Err(ScheduleError::TableFull)]
     );
     schedule.remove_slotframe(3);
-    assert_eq!(schedule.cells(), [cell(4, 6)]);
+    assert!(schedule.cells().eq(&[cell(4, 6)]));
 }
 
 #[test]

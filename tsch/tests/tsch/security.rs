@@ -125,7 +125,7 @@ fn an_old_beacon_does_not_take_a_node_back_in_time() {
         mac.leave(now);
         mac.handle_input(
             now,
-            Outcome::Received(&mut old, Reception::new(now, Channel(16), -60, 255)),
+            Outcome::received(&mut old, Reception::new(now, Channel(16), -60, 255)),
         );
         assert_eq!((mac.is_joined(), mac.stats().replayed), (false, 1));
     });

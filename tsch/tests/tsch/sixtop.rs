@@ -63,7 +63,7 @@ impl<'a> Pair<'a> {
     /// Passes one message on, if there is one.
     fn pass(&mut self, from: usize, arrives: bool, is_acked: bool) -> Option<Vec<u8>> {
         let (End { sixtop, schedule }, mut buffer) = (&mut self.ends[from], [0; MAX_MESSAGE_LEN]);
-        let message = sixtop.poll_transmit(&mut buffer)?;
+        let message = sixtop.poll_transmit(self.now, &mut buffer)?;
         let event = sixtop.handle_sent(self.now, schedule, message.dst, message.tag, is_acked);
         self.events.extend(event.map(|event| format!("{event:?}")));
         if arrives {
@@ -102,12 +102,13 @@ impl<'a> Pair<'a> {
         let mut buffer = [0; MAX_MESSAGE_LEN];
         self.ends[1]
             .sixtop
-            .poll_transmit(&mut buffer)
+            .poll_transmit(self.now, &mut buffer)
             .map_or(Vec::new(), |message| buffer[..message.len].to_vec())
     }
 
     fn cells(&self) -> Vec<Position> {
-        let [own, other] = self.ends.each_ref().map(|end| end.schedule.cells());
+        let [own, other] =
+            self.ends.each_ref().map(|end| Vec::from_iter(end.schedule.cells().copied()));
         let mirrored: Vec<_> =
             other.iter().map(|cell| (Position::from(cell), cell.options.mirrored())).collect();
         assert_eq!(

@@ -293,7 +293,7 @@ impl<'a> Nwk<'a> {
             any = true;
             match event {
                 mac::Event::Sent(sent) => self.sent(now, sent),
-                mac::Event::Energy { channel, dbm } => self.measured(channel, dbm),
+                mac::Event::Energy { channel, dbm, .. } => self.measured(channel, dbm),
                 mac::Event::ScanFinished => match self.state {
                     State::Forming(_) => self.surveyed(now),
                     State::Naming => self.named_network(now),

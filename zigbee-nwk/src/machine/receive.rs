@@ -24,7 +24,7 @@ impl Nwk<'_> {
         outcome: Outcome<'f>,
         buffer: &'f mut [u8; MAX_FRAME_LEN],
     ) -> Option<Indication<'f>> {
-        if let Outcome::Received([control, ..], _) = &outcome
+        if let Outcome::Received { frame: [control, ..], .. } = &outcome
             && *control & 7 == mac_wire::FrameType::Command as u8
             && self.is_routing()
         {

@@ -42,9 +42,9 @@ pub enum Seen {
 impl From<Outcome<'_>> for Seen {
     fn from(outcome: Outcome<'_>) -> Self {
         match outcome {
-            Outcome::Received(frame, reception) => Self::Received(frame.to_vec(), reception),
-            Outcome::Transmitted(status, at) => Self::Transmitted(status, at.as_micros()),
-            Outcome::Energy(dbm) => Self::Energy(dbm),
+            Outcome::Received { frame, reception, .. } => Self::Received(frame.to_vec(), reception),
+            Outcome::Transmitted { status, at, .. } => Self::Transmitted(status, at.as_micros()),
+            Outcome::Energy { dbm, .. } => Self::Energy(dbm),
             _ => Self::Closed,
         }
     }

@@ -189,13 +189,13 @@ impl Mac for Beaconed<'_> {
 
     fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>> {
         let len = match (&outcome, self.job) {
-            (Outcome::Received(bytes, _), _) => bytes.len(),
-            (&Outcome::Energy(dbm), Some(Job::Assess)) => {
+            (Outcome::Received { frame: bytes, .. }, _) => bytes.len(),
+            (&Outcome::Energy { dbm, .. }, Some(Job::Assess)) => {
                 self.job = None;
                 self.assessed(now, dbm >= self.csma.config.phy.busy_dbm);
                 return None;
             }
-            (&Outcome::Transmitted(status, at), Some(job)) => {
+            (&Outcome::Transmitted { status, at, .. }, Some(job)) => {
                 self.job = None;
                 match (job, status) {
                     (Job::Send(_), TxStatus::Acked { frame_pending: true }) => self.stay_awake(now),
@@ -251,7 +251,9 @@ impl Mac for Beaconed<'_> {
     }
 
     fn poll_event(&mut self) -> Option<Event> {
-        self.csma.poll_event().or_else(|| self.event.take())
+        self.csma
+            .poll_event()
+            .or_else(|| Some(motenet_base::traced!("beaconed", self.event.take()?)))
     }
 
     fn poll_timeout(&self) -> Option<Instant> {

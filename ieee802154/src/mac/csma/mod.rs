@@ -10,8 +10,8 @@ use motenet_base::{Instant, InvalidSetting, Random, SeededRandom, earliest};
 pub use self::config::Config;
 use self::transmit::Attempt;
 use super::{
-    Advice, Error, Event, Indication, Mac, NeighbourSlot, Neighbours, Queue, Request, Security,
-    Sent, Stats, Status,
+    Advice, Error, Event, Indication, LinkStats, Mac, NeighbourSlot, Neighbours, Queue, Request,
+    Security, Sent, Stats, Status,
 };
 use crate::radio::{Filter, Listen, Operation, Outcome};
 use crate::wire::{self, Frame, FrameType, Header, Version};
@@ -20,7 +20,7 @@ use crate::{Address, Channel, ExtendedAddress, PanId, ShortAddress};
 /// The handle of frames that nobody above waits for.
 pub(super) const UNREPORTED: u16 = u16::MAX;
 
-/// A device that sends when the channel is clear. Handles from `0xfff0` up are its own.
+/// A device that sends when the channel is clear.
 #[derive(Debug)]
 pub struct Csma<'a> {
     pub(super) config: Config,
@@ -89,8 +89,8 @@ impl<'a> Csma<'a> {
     }
 
     /// The neighbours, with their links' statistics.
-    pub fn neighbours(&self) -> &Neighbours<'a> {
-        &self.neighbours
+    pub fn neighbours(&self) -> impl Iterator<Item = (Address, LinkStats)> {
+        self.neighbours.iter()
     }
 
     /// How many more frames the queue takes.
@@ -215,9 +215,7 @@ impl Mac for Csma<'_> {
 
     fn payload_room(&self, request: &Request) -> usize {
         let header = self.header(FrameType::Data, request);
-        let mic_len = header.security.map_or(0, |security| security.level.mic_len());
-        let longest = self.queue.max_frame_len().min(self.config.phy.max_frame_len.into());
-        longest.saturating_sub(header.emit(&mut [0; 40]).unwrap_or(longest) + mic_len)
+        self.queue.payload_room(&header, self.config.phy.max_frame_len.into())
     }
 
     fn can_send(&self, _: &Request) -> bool {
@@ -225,6 +223,7 @@ impl Mac for Csma<'_> {
     }
 
     fn send(&mut self, now: Instant, request: &Request, payload: &[u8]) -> Result<(), Error> {
+        request.check()?;
         if !self.is_joined() {
             return Err(Error::NotJoined);
         }
@@ -233,8 +232,10 @@ impl Mac for Csma<'_> {
 
     fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>> {
         match outcome {
-            Outcome::Received(bytes, reception) => return self.receive(now, bytes, reception),
-            Outcome::Transmitted(status, _) => self.transmitted(now, status),
+            Outcome::Received { frame: bytes, reception, .. } => {
+                return self.receive(now, bytes, reception);
+            }
+            Outcome::Transmitted { status, .. } => self.transmitted(now, status),
             _ => {}
         }
         None

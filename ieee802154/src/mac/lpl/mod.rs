@@ -157,14 +157,14 @@ impl Mac for Lpl<'_> {
     fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>> {
         let (busy_dbm, two_repeats) = (self.csma.config.phy.busy_dbm, self.longest_repeat() * 2);
         match (outcome, self.job) {
-            (outcome @ Outcome::Received(..), _) => {
+            (outcome @ Outcome::Received { .. }, _) => {
                 let indication = self.csma.handle_input(now, outcome);
                 let is_promised = indication.is_some_and(|it| it.frame.header.frame_pending);
                 self.listen(is_promised.then_some(now + two_repeats));
                 return indication;
             }
             (Outcome::WindowClosed, _) if self.told => self.listening = None,
-            (Outcome::Energy(dbm), Some(Job::Sample)) => {
+            (Outcome::Energy { dbm, .. }, Some(Job::Sample)) => {
                 (self.job, self.sampled) = (None, self.sampled + 1);
                 if dbm >= busy_dbm {
                     // The rest of this repeat, and time for two more to start.
@@ -174,8 +174,10 @@ impl Mac for Lpl<'_> {
                     self.skip_to_next_wake(now);
                 }
             }
-            (Outcome::Energy(dbm), Some(Job::Check)) => self.checked(now, dbm >= busy_dbm),
-            (Outcome::Transmitted(status, at), Some(Job::Strobe)) => self.strobed(now, status, at),
+            (Outcome::Energy { dbm, .. }, Some(Job::Check)) => self.checked(now, dbm >= busy_dbm),
+            (Outcome::Transmitted { status, at, .. }, Some(Job::Strobe)) => {
+                self.strobed(now, status, at)
+            }
             _ => {}
         }
         None

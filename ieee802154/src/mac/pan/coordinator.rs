@@ -57,6 +57,7 @@ impl Pan<'_> {
         let command =
             Command::AssociationResponse(answer.unwrap_or(ShortAddress::BROADCAST), status);
         let request = Request { indirect: true, ..Request::new(device.into(), handle) };
+        request.check()?;
         self.command(now, request, command, |_| {})?;
         if let Ok(short) = answer {
             self.remember(Some(device.into()), short);
@@ -76,7 +77,9 @@ impl Pan<'_> {
         let coordinator = self.csma.short_address().unwrap_or(ShortAddress::UNASSIGNED);
         let command =
             Command::Realignment(Realignment { pan, coordinator, channel, device, page: None });
-        self.command(now, Request::new(orphan.into(), handle), command, |header| {
+        let request = Request::new(orphan.into(), handle);
+        request.check()?;
+        self.command(now, request, command, |header| {
             (header.dst_pan, header.src_pan) = (Some(PanId::BROADCAST), Some(pan));
         })
     }
@@ -84,6 +87,7 @@ impl Pan<'_> {
     /// Tells the device that `request` names to leave.
     pub fn dismiss(&mut self, now: Instant, request: &Request) -> Result<(), Error> {
         let command = Command::Disassociation(DisassociationReason::COORDINATOR_WISH);
+        request.check()?;
         self.command(now, Request { short_source: false, ..*request }, command, |_| {})
     }
 

@@ -4,7 +4,6 @@ mod coordinator;
 mod device;
 mod scan;
 
-use motenet_base::record::{self, Kind, Persistent, Record};
 use motenet_base::{Duration, Instant, earliest};
 
 pub use self::coordinator::MAX_BEACON_PAYLOAD;
@@ -156,7 +155,7 @@ impl Mac for Pan<'_> {
     }
 
     fn handle_input<'f>(&mut self, now: Instant, outcome: Outcome<'f>) -> Option<Indication<'f>> {
-        if let Outcome::Energy(dbm) = outcome {
+        if let Outcome::Energy { dbm, .. } = outcome {
             self.measured(dbm);
         }
         let indication = self.csma.handle_input(now, outcome);
@@ -194,9 +193,10 @@ impl Mac for Pan<'_> {
     }
 
     fn poll_event(&mut self) -> Option<Event> {
-        self.event
-            .take()
-            .or_else(|| self.csma.take_report(&|handle| handle != AWAITED).map(Event::Sent))
+        if let Some(event) = self.event.take() {
+            return Some(motenet_base::traced!("pan", event));
+        }
+        self.csma.take_report(&|handle| handle != AWAITED).map(Event::Sent)
     }
 
     fn poll_timeout(&self) -> Option<Instant> {
@@ -218,16 +218,4 @@ impl Mac for Pan<'_> {
     }
 }
 
-impl Persistent for Pan<'_> {
-    fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
-        self.csma.restore(record)
-    }
-
-    fn poll_record(&mut self, out: &mut [u8]) -> Option<usize> {
-        self.csma.poll_record(out)
-    }
-
-    fn handle_stored(&mut self, kind: Kind) {
-        self.csma.handle_stored(kind);
-    }
-}
+leave_to_csma!(Pan);

@@ -94,7 +94,7 @@ fn a_network_moves_off_a_pan_id_that_another_uses() {
     rig.simulator.with_machine(2, |device, now| {
         device.handle_input(
             now,
-            Outcome::Received(&mut beacon, Reception::new(now, before.channel, -60, 255)),
+            Outcome::received(&mut beacon, Reception::new(now, before.channel, -60, 255)),
         );
     });
     rig.run(20);

@@ -51,7 +51,7 @@ fn replayed_frames_are_dropped_even_after_a_reboot() {
         rig.simulator.with_machine(1, |device, now| {
             device.handle_input(
                 now,
-                Outcome::Received(&mut frame, Reception::new(now, Channel(15), -60, 255)),
+                Outcome::received(&mut frame, Reception::new(now, Channel(15), -60, 255)),
             );
         });
     }
@@ -100,7 +100,7 @@ fn unsecured_rejoins_in_any_name_get_no_key_and_harm_no_neighbour() {
         rig.simulator.with_machine(1, |device, now| {
             device.handle_input(
                 now,
-                Outcome::Received(&mut frame, Reception::new(now, Channel(15), -60, 255)),
+                Outcome::received(&mut frame, Reception::new(now, Channel(15), -60, 255)),
             );
         });
     }
