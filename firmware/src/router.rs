@@ -101,7 +101,7 @@ pub struct NodeMemory<M, const POOL: usize, const REASSEMBLIES: usize, const ROU
     pool: Table<u8, POOL>,
     packets: Table<PacketSlot, { QUEUE + INBOX + MOST_REASSEMBLIES + 2 }>,
     queue: Table<interface::QueueSlot, QUEUE>,
-    reassemblies: Table<reassembler::Slot, REASSEMBLIES>,
+    reassemblies: Table<reassembler::ReassemblySlot, REASSEMBLIES>,
     inbox: Table<InboxSlot, INBOX>,
     ports: Table<PortSlot, 2>,
     contexts: Table<Context, 1>,

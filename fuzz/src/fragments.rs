@@ -2,7 +2,7 @@
 
 use arbitrary::{Result, Unstructured};
 use motenet_base::{Duration, Instant, PacketSlot, Pool};
-use motenet_sixlowpan::reassembler::{Config, Slot};
+use motenet_sixlowpan::reassembler::{Config, ReassemblySlot};
 use motenet_sixlowpan::wire::{Fragment, Payload};
 use motenet_sixlowpan::{Codec, Fragmenter, Link, LinkAddress, Reassembler};
 
@@ -32,7 +32,7 @@ pub fn round_trip(u: &mut Unstructured<'_>) -> Result<()> {
         sent.push(packet);
     }
     let (mut memory, mut packets) = ([0; 6000], [PacketSlot::EMPTY; 3]);
-    let (mut pool, mut slots) = (Pool::new(&mut memory, &mut packets), [Slot::EMPTY; 3]);
+    let (mut pool, mut slots) = (Pool::new(&mut memory, &mut packets), [ReassemblySlot::EMPTY; 3]);
     let mut config = Config::default();
     config.max_size = Fragment::MAX_SIZE;
     let mut reassembler = Reassembler::new(config, &mut slots).unwrap();
@@ -69,7 +69,7 @@ pub fn round_trip(u: &mut Unstructured<'_>) -> Result<()> {
 /// Whatever arrives, a finished datagram has its stated size, and the pool is whole in the end.
 pub fn arbitrary_fragments(u: &mut Unstructured<'_>) -> Result<()> {
     let (mut memory, mut packets) = ([0; 400], [PacketSlot::EMPTY; 3]);
-    let (mut pool, mut slots) = (Pool::new(&mut memory, &mut packets), [Slot::EMPTY; 3]);
+    let (mut pool, mut slots) = (Pool::new(&mut memory, &mut packets), [ReassemblySlot::EMPTY; 3]);
     let (mut config, mut now) = (Config::default(), Instant::ZERO);
     config.lenient = u.arbitrary()?;
     let mut reassembler = Reassembler::new(config, &mut slots).unwrap();

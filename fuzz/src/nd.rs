@@ -57,7 +57,8 @@ pub fn parse(u: &mut Unstructured<'_>) -> Result<()> {
             continue;
         };
         let mut out = vec![0; len];
-        let (len, (kind, code)) = (parsed.emit(&mut out).unwrap(), parsed.body.kind());
+        let (len, kind, code) =
+            (parsed.emit(&mut out).unwrap(), parsed.body.kind(), parsed.body.code());
         assert_eq!(
             Message::parse(&Icmpv6 { kind, code, checksum: 0, body: &out[..len] }),
             Ok(parsed)

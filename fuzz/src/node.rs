@@ -154,7 +154,7 @@ fn packet(u: &mut Unstructured<'_>) -> Result<Vec<u8>> {
     let mut packet = [&[0; 44][..], &body].concat();
     let header = Ipv6Header::new(src, dst, Protocol::ICMPV6, 4 + body.len() as u16);
     Ipv6Header { hop_limit: *u.choose(&[255, 255, 1])?, ..header }.emit(&mut packet).unwrap();
-    Icmpv6::finish(&mut packet[40..], kind, src, dst).unwrap();
+    Icmpv6::finish(&mut packet[40..], kind.0, kind.1, src, dst).unwrap();
     Ok(packet)
 }
 

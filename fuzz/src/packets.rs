@@ -118,18 +118,12 @@ impl Network {
             });
         }
         if u.ratio(1, 3)? {
-            let (down, rank_error, forwarding_error) = u.arbitrary()?;
+            let flags = u.arbitrary()?;
             let (instance, rank) = u.arbitrary::<(u8, u16)>()?;
             let (instance, sender_rank) =
                 (*u.choose(&[0, instance])?, *u.choose(&[rank & 0xff00, rank])?);
-            let option = RplOption {
-                skippable: false,
-                down,
-                rank_error,
-                forwarding_error,
-                instance,
-                sender_rank,
-            };
+            let mut option = RplOption::new(instance, sender_rank);
+            (option.down, option.rank_error, option.forwarding_error) = flags;
             prepend(Protocol::HOP_BY_HOP, &|next, out| {
                 Extension::emit_options(next, &[Ipv6Option::Rpl(option)], out).unwrap()
             });
@@ -152,13 +146,13 @@ fn transport(
     let mut message = vec![0; 8];
     message.extend(pattern.iter().cycle().take(u.int_in_range(0..=max_payload)?));
     if u.ratio(1, 4)? {
-        Icmpv6::finish(&mut message, (Icmpv6::ECHO_REQUEST, 0), src, dst).unwrap();
+        Icmpv6::finish(&mut message, Icmpv6::ECHO_REQUEST, 0, src, dst).unwrap();
         return Ok((Protocol::ICMPV6, message));
     }
     let mut port = || {
         let low = u16::from(u.arbitrary::<u8>()?);
         u.choose(&[0xf0b0 | low & 15, 0xf000 | low, 0xf100 | low]).copied()
     };
-    UdpHeader::finish(&mut message, (src, port()?), (dst, port()?)).unwrap();
+    UdpHeader::finish(&mut message, src, port()?, dst, port()?).unwrap();
     Ok((Protocol::UDP, message))
 }

@@ -65,7 +65,7 @@ pub fn message(u: &mut Unstructured<'_>, mode: Mode) -> Result<(u8, Vec<u8>)> {
                 (config.interval_min, config.interval_doublings, config.objective) =
                     u.arbitrary()?;
                 (config.min_hop_rank_increase, config.max_rank_increase) = u.arbitrary()?;
-                (config.default_lifetime, config.lifetime_unit) = u.arbitrary()?;
+                (config.default_lifetime, config.lifetime_unit_secs) = u.arbitrary()?;
             }
             options.push(ControlOption::Config(config));
             options.push(ControlOption::Prefix(PrefixInfo::new(Prefix::new(root, 64))));

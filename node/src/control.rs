@@ -16,8 +16,7 @@ use crate::link::to_mac;
 use crate::machine::Stack;
 use crate::routing::Origin;
 
-/// A router advertisement with sixteen long contexts is the longest message.
-const MAX_BODY: usize = if DISCOVERY { 480 } else { motenet_rpl::MAX_MESSAGE };
+const MAX_BODY: usize = if DISCOVERY { nd::MAX_MESSAGE } else { motenet_rpl::MAX_MESSAGE };
 
 impl Stack<'_> {
     /// Acts on the machines' events, until one is news for the MAC.
@@ -45,7 +44,7 @@ impl Stack<'_> {
                 rpl.set_address(now, self.network.address(routing.own));
             }
             if let Some(router) = routing.discovery.router() {
-                router.set_upstream(rpl.dodag().map(|dodag| dodag.id).zip(rpl.parent()));
+                router.set_upstream(rpl.dodag().map(|dodag| dodag.id), rpl.parent());
                 let is_compressed =
                     self.network.contexts().iter().any(|it| self.network.contains(it.prefix()));
                 let is_news = matches!(event, Event::Joined | Event::PrefixChanged(_));
@@ -86,12 +85,12 @@ impl Stack<'_> {
         let (header, kind, len, link) = if let Some(it) =
             routing.rpl.as_mut().and_then(|rpl| rpl.poll_transmit(now, &mut body))
         {
-            (header(it.source, it.destination, self.hop_limit), (RPL, it.code), it.len, None)
+            (header(it.src, it.dst, self.hop_limit), (RPL, it.code), it.len, None)
         } else if let Some(it) = routing.discovery.get_mut().and_then(|machine| match machine {
             Machine::Host(host) => host.poll_transmit(now, &self.network, &mut body),
             Machine::Router(router) => router.poll_transmit(now, &self.network, &mut body),
         }) {
-            (header(it.src, it.dst, it.hop_limit), it.kind, it.len, it.link_dst)
+            (header(it.src, it.dst, it.hop_limit), (it.kind, it.code), it.len, it.link_dst)
         } else if let Some(sender) = self.interface.poll_notice() {
             let (src, dst) = (routing.own.link_local(), routing.aliases.link_local(sender));
             (header(src, dst, 255), (Interface::NOTICE, 0), 4, Some(sender))
@@ -112,7 +111,8 @@ impl Stack<'_> {
         body: &[u8],
         link: Option<LinkAddress>,
     ) {
-        let finish = |message: &mut [u8], src, dst| Icmpv6::finish(message, kind, src, dst);
+        let finish =
+            |message: &mut [u8], src, dst| Icmpv6::finish(message, kind.0, kind.1, src, dst);
         match (self.make_packet(now, header, Icmpv6::HEADER_LEN, body, &finish), link) {
             (Ok(packet), Some(link)) => {
                 _ = self.interface.send(now, &mut self.pool, packet, Hop::new(link))

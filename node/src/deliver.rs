@@ -100,7 +100,7 @@ impl Stack<'_> {
         };
         self.edit(packet, 0, &mut |lent| {
             lent.remove(0..offset);
-            Icmpv6::finish(lent, (Icmpv6::ECHO_REPLY, 0), reply.src, reply.dst)?;
+            Icmpv6::finish(lent, Icmpv6::ECHO_REPLY, 0, reply.src, reply.dst)?;
             edit::prepend_header(lent, &reply)
         })?;
         Ok(Fate::Again(Origin::Local))

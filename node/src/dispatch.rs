@@ -240,7 +240,7 @@ impl Stack<'_> {
         let info = option.map(|(_, option)| info_of(option));
         let way = self.routing.rpl.as_ref()?.multicast_hops(header.dst, from, info).nth(branch)?;
         let plan = self.routing.plan_of(&way, origin);
-        let hop = Hop::new(plan.hop?.to);
+        let hop = Hop::new(plan.hop?.dst);
         let Ok(copy) = self.pool.allocate(self.pool.get(packet).len()) else {
             self.count(Cause::PoolFull);
             return Some(());

@@ -8,7 +8,7 @@ use motenet_ieee802154::mac::{self, Advice, Mac, Sent, Status};
 use motenet_ieee802154::radio::{Machine, Operation, Outcome};
 use motenet_ieee802154::wire::Body;
 use motenet_rpl::Rpl;
-use motenet_sixlowpan::interface::LinkLayer;
+use motenet_sixlowpan::interface::{Input, LinkLayer};
 use motenet_sixlowpan::ip::ErrorLimit;
 use motenet_sixlowpan::nd::{self, Network};
 use motenet_sixlowpan::{Codec, Context, Defragmenter, Interface, Link, LinkAddress};
@@ -74,13 +74,14 @@ impl<'a, M: Mac> Node<'a, M> {
         InvalidSetting::check("packet slots", tables.packets.len() as u64, holders..=0xffff)?;
         InvalidSetting::check("the pool's bytes", tables.pool.len() as u64, 384..=u32::MAX.into())?;
         let mut network = Network::new(tables.contexts);
-        let kept = config.context.is_none_or(|context| network.set_context(context));
+        let kept = config.context.is_none_or(|context| network.set_context(context).is_ok());
         InvalidSetting::check("context slots", kept, 1..=16)?;
         if matches!(config.role, Role::Root | Role::Standalone) {
             network.set_prefix(Some(config.prefix));
         }
         (config.router.border, config.interface.reassembly.max_size) =
             (config.role == Role::Root, config.mtu);
+        config.interface.routing_kind = Some(motenet_rpl::wire::ICMPV6_TYPE);
         let is_router = matches!(config.role, Role::Root | Role::Router);
         let mut routing = Routing {
             own,
@@ -218,7 +219,7 @@ impl<'a, M> Node<'a, M> {
     /// Adds or replaces a context. A root's are handed out by neighbour discovery.
     pub fn set_context(&mut self, context: Context) -> Result<(), Error> {
         self.stack.due = Instant::ZERO;
-        self.stack.network.set_context(context).then_some(()).ok_or(Error::TableFull)
+        self.stack.network.set_context(context).map_err(|_| Error::TableFull)
     }
 
     /// How many packets and fragments have been dropped for a cause. It wraps. Frames that the MAC
@@ -229,7 +230,9 @@ impl<'a, M> Node<'a, M> {
             Cause::QueueFull => below.queue_full,
             Cause::Unacknowledged => below.unacknowledged,
             Cause::TooBig => below.unsendable,
-            Cause::Incomplete => below.incomplete.wrapping_add(stack.defragmenter.abandoned()),
+            Cause::Incomplete => {
+                below.incomplete.wrapping_add(stack.defragmenter.stats().abandoned)
+            }
             Cause::Unrecovered => below.unrecovered,
             _ => 0,
         };
@@ -288,8 +291,9 @@ impl Stack<'_> {
         match self.interface.handle_input(
             now,
             &mut self.pool,
-            (&codec, below),
-            (link, payload),
+            &codec,
+            below,
+            Input::new(link, payload),
             &mut route,
         ) {
             Ok(packet) => self.arrived = packet.map(|packet| (packet, link.src)),

@@ -123,7 +123,7 @@ impl From<motenet_sixlowpan::Error> for Cause {
             E::BadChecksum => Self::BadChecksum,
             E::UnknownContext(_) => Self::UnknownContext,
             E::NoRoute => Self::NoRoute,
-            E::DatagramTooLong(_) => Self::TooBig,
+            E::TooLong(_) => Self::TooBig,
             E::PoolFull | E::BufferFull => Self::PoolFull,
             E::QueueFull => Self::QueueFull,
             E::ReassemblyFull => Self::ReassemblyFull,

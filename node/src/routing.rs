@@ -122,12 +122,13 @@ impl Routing<'_> {
         }
         plan.strip_option &= option.is_some();
         if let (Some((at, old)), None) = (option, plan.tunnel)
-            && let Some(new) = plan.add_option.take()
+            && let Some(mut new) = plan.add_option.take()
         {
-            edit::replace_rpl_option(bytes, at, RplOption { skippable: old.skippable, ..new })?;
+            new.skippable = old.skippable;
+            edit::replace_rpl_option(bytes, at, new)?;
         }
         if let Some(hop) = &mut plan.hop {
-            hop.from = origin.neighbour();
+            hop.src = origin.neighbour();
         }
         Ok(Some(plan))
     }
@@ -191,17 +192,15 @@ impl Routing<'_> {
     pub(crate) fn plan_of(&self, way: &motenet_rpl::Hop, origin: Origin) -> Plan {
         let rpl = self.rpl.as_ref();
         let mut hop = Hop::new(self.aliases.resolve(way.next_hop));
-        hop.from = origin.neighbour();
+        hop.src = origin.neighbour();
         hop.by_default = way.info.is_none_or(|info| !info.down)
             && rpl.and_then(Rpl::parent) == Some(way.next_hop);
         let skippable = rpl.and_then(Rpl::dodag).is_some_and(|dodag| dodag.config.skippable_option);
-        let add_option = way.info.map(|info| RplOption {
-            skippable,
-            down: info.down,
-            rank_error: info.rank_error,
-            forwarding_error: info.forwarding_error,
-            instance: info.instance,
-            sender_rank: info.sender_rank,
+        let add_option = way.info.map(|info| {
+            let mut option = RplOption::new(info.instance, info.sender_rank);
+            (option.skippable, option.down) = (skippable, info.down);
+            (option.rank_error, option.forwarding_error) = (info.rank_error, info.forwarding_error);
+            option
         });
         let (tunnel, add_source_route) = (way.tunnel.filter(|_| self.tunnels), way.segments > 0);
         Plan { hop: Some(hop), strip_option: false, tunnel, add_option, add_source_route }

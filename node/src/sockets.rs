@@ -151,9 +151,8 @@ impl<M> Node<'_, M> {
             hop_limit: stack.hop_limit,
             ..Ipv6Header::new(src, *dst.ip(), Protocol::UDP, 0)
         };
-        let finish = |datagram: &mut [u8], src, to| {
-            UdpHeader::finish(datagram, (src, port), (to, dst.port()))
-        };
+        let finish =
+            |datagram: &mut [u8], src, to| UdpHeader::finish(datagram, src, port, to, dst.port());
         let packet = stack.make_packet(now, header, UdpHeader::LEN, payload, &finish);
         stack.submit(now, packet.ok())
     }
@@ -223,12 +222,13 @@ impl Stack<'_> {
     pub(crate) fn admit(&mut self, len: usize, ports: Option<(u16, u16)>) -> Result<(), Error> {
         let mtu = usize::from(self.mtu);
         let pieces = if FRAGMENTS && len + 64 > mtu { 2 } else { 1 };
+        let is_response = ports.is_some_and(|(src, dst)| self.interface.is_response(src, dst));
         let has_bytes = self.pool.free_bytes() >= len + POOL_RESERVE;
         if len > if FRAGMENTS { mtu.max(MAX_FRAGMENTED) } else { mtu }
             || (!has_bytes && self.pool.is_empty())
         {
             return Err(Error::TooLong);
-        } else if !has_bytes || !self.interface.can_send(pieces, ports) {
+        } else if !has_bytes || !self.interface.can_send(pieces, is_response) {
             self.sockets.refused = Some(len as u16);
             return Err(Error::Busy);
         }

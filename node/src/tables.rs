@@ -19,7 +19,7 @@ pub struct Tables<'a> {
     /// The queue, and the tables for 6LoWPAN fragments.
     pub interface: interface::Tables<'a>,
     /// The packets under reassembly from IPv6 fragments.
-    pub defragmentations: &'a mut [defragmenter::Slot],
+    pub defragmentations: &'a mut [defragmenter::DefragmentSlot],
     /// The packets that wait for the application or the uplink.
     pub inbox: &'a mut [InboxSlot],
     /// The bound UDP ports.
@@ -33,7 +33,7 @@ pub struct Tables<'a> {
     /// One for each node below a root or a storing router, and for each host and group.
     pub routes: &'a mut [RouteSlot],
     /// Two for each host that registers here, and in a root one for every other host.
-    pub registrations: &'a mut [nd::Slot],
+    pub registrations: &'a mut [nd::RegistrationSlot],
 }
 
 /// Tables of the usual sizes, with `ROUTES` routes and a pool of `POOL` bytes.
@@ -42,17 +42,17 @@ pub struct Memory<const ROUTES: usize = 8, const POOL: usize = 5632> {
     pool: [u8; POOL],
     packets: [PacketSlot; 22],
     queue: [QueueSlot; 10],
-    reassemblies: [reassembler::Slot; 2],
+    reassemblies: [reassembler::ReassemblySlot; 2],
     relays: [RelaySlot; 4],
     recoveries: [RecoverySlot; 2],
-    defragmentations: [defragmenter::Slot; 2],
+    defragmentations: [defragmenter::DefragmentSlot; 2],
     inbox: [InboxSlot; 4],
     ports: [PortSlot; 4],
     groups: [GroupSlot; 2],
     contexts: [Context; 4],
     neighbours: [NeighbourSlot; 16],
     routes: [RouteSlot; ROUTES],
-    registrations: [nd::Slot; 8],
+    registrations: [nd::RegistrationSlot; 8],
 }
 
 motenet_base::format_as_debug!([const ROUTES: usize, const POOL: usize] Memory<ROUTES, POOL>);
@@ -64,17 +64,17 @@ impl<const ROUTES: usize, const POOL: usize> Memory<ROUTES, POOL> {
             pool: [0; _],
             packets: [PacketSlot::EMPTY; _],
             queue: [QueueSlot::EMPTY; _],
-            reassemblies: [reassembler::Slot::EMPTY; _],
+            reassemblies: [reassembler::ReassemblySlot::EMPTY; _],
             relays: [RelaySlot::EMPTY; _],
             recoveries: [RecoverySlot::EMPTY; _],
-            defragmentations: [defragmenter::Slot::EMPTY; _],
+            defragmentations: [defragmenter::DefragmentSlot::EMPTY; _],
             inbox: [InboxSlot::EMPTY; _],
             ports: [PortSlot::EMPTY; _],
             groups: [GroupSlot::EMPTY; _],
             contexts: [Context::EMPTY; _],
             neighbours: [NeighbourSlot::EMPTY; _],
             routes: [RouteSlot::EMPTY; _],
-            registrations: [nd::Slot::EMPTY; _],
+            registrations: [nd::RegistrationSlot::EMPTY; _],
         }
     }
 

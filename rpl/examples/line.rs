@@ -31,16 +31,9 @@ fn main() -> Result<(), Box<dyn Error>> {
             let mut body = [0; MAX_MESSAGE];
             while let Some(sent) = nodes[node].poll_transmit(now, &mut body) {
                 for (other, rpl) in nodes.iter_mut().enumerate() {
-                    let addressed = sent.destination.is_multicast()
-                        || sent.destination == address(0xfe80, other);
+                    let addressed = sent.dst.is_multicast() || sent.dst == address(0xfe80, other);
                     if addressed && other.abs_diff(node) == 1 {
-                        rpl.handle_input(
-                            now,
-                            sent.source,
-                            sent.destination,
-                            sent.code,
-                            &body[..sent.len],
-                        )?;
+                        rpl.handle_input(now, sent.src, sent.dst, sent.code, &body[..sent.len])?;
                     }
                 }
             }

@@ -139,12 +139,16 @@ impl Config {
         check("mode", self.mode.0.into(), 0..=last_mode)?;
         check("preference", self.preference.into(), 0..=7)?;
         check("metric (1 needs the metrics feature)", self.metric.is_some().into(), 0..=metrics)?;
-        check("prefix.bits", self.prefix.map_or(0, |prefix| prefix.bits).into(), 0..=128)?;
+        check(
+            "prefix.prefix_len",
+            self.prefix.map_or(0, |prefix| prefix.prefix_len).into(),
+            0..=128,
+        )?;
         check("dodag.authentication", dodag.authentication.into(), 0..=0)?;
         check("dodag.path_control_size", dodag.path_control_size.into(), 0..=7)?;
         check("dodag.interval_min", dodag.interval_min.into(), 0..=31)?;
         check("dodag.min_hop_rank_increase", dodag.min_hop_rank_increase.into(), 1..=0x7fff)?;
         check("dodag.default_lifetime", dodag.default_lifetime.into(), 1..=255)?;
-        check("dodag.lifetime_unit (s)", dodag.lifetime_unit.into(), 1..=0xffff)
+        check("dodag.lifetime_unit_secs", dodag.lifetime_unit_secs.into(), 1..=0xffff)
     }
 }

@@ -21,7 +21,7 @@
 //! let (now, mut body) = (root.poll_timeout().unwrap(), [0; MAX_MESSAGE]);
 //! root.handle_timeout(now);
 //! let dio = root.poll_transmit(now, &mut body).unwrap();
-//! router.handle_input(now, dio.source, dio.destination, dio.code, &body[..dio.len])?;
+//! router.handle_input(now, dio.src, dio.dst, dio.code, &body[..dio.len])?;
 //!
 //! let decision = router.route(now, "2001:db8::1".parse()?, Origin::Local, None);
 //! assert!(matches!(decision, Decision::Send(hop) if hop.next_hop == link_local(1)));
@@ -46,8 +46,8 @@ pub use config::{Config, PathMetric, Role};
 pub use error::Error;
 pub use lollipop::Lollipop;
 pub use machine::{
-    Counters, Decision, Dodag, DropCause, Event, Hop, MAX_MESSAGE, Neighbour, NeighbourSlot,
-    Origin, PacketInfo, Route, RouteSlot, Rpl, Transmit, Via,
+    Decision, Dodag, DropCause, Event, Hop, MAX_MESSAGE, Neighbour, NeighbourSlot, Origin,
+    PacketInfo, Route, RouteSlot, Rpl, Stats, Transmit, Via,
 };
 pub use trickle::Trickle;
 pub use types::{Mode, Prefix, Rank};

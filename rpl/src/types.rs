@@ -44,27 +44,27 @@ impl Mode {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Prefix {
-    bits: u8,
+    prefix_len: u8,
     octets: [u8; 16],
 }
 
 impl Prefix {
     /// `::/0`, which holds every address.
-    pub const DEFAULT: Self = Self { bits: 0, octets: [0; 16] };
+    pub const DEFAULT: Self = Self { prefix_len: 0, octets: [0; 16] };
 
-    /// The first `bits` of `address`. More than 128 count as 128.
-    pub fn new(address: Ipv6Addr, bits: u8) -> Self {
-        let (mut octets, mut left) = (address.octets(), bits);
+    /// The first `prefix_len` bits of `address`. More than 128 count as 128.
+    pub fn new(address: Ipv6Addr, prefix_len: u8) -> Self {
+        let (mut octets, mut left) = (address.octets(), prefix_len);
         for octet in &mut octets {
             *octet &= (0xff00_u16 >> left.min(8)) as u8;
             left = left.saturating_sub(8);
         }
-        Self { bits: bits.min(128), octets }
+        Self { prefix_len: prefix_len.min(128), octets }
     }
 
     /// One address.
     pub const fn host(address: Ipv6Addr) -> Self {
-        Self { bits: 128, octets: address.octets() }
+        Self { prefix_len: 128, octets: address.octets() }
     }
 
     /// The prefix, followed by zeros.
@@ -73,13 +73,13 @@ impl Prefix {
     }
 
     /// The prefix's length.
-    pub const fn bits(&self) -> u8 {
-        self.bits
+    pub const fn prefix_len(&self) -> u8 {
+        self.prefix_len
     }
 
     /// Whether `address` starts with this prefix.
     pub fn contains(&self, address: Ipv6Addr) -> bool {
-        Self::new(address, self.bits) == *self
+        Self::new(address, self.prefix_len) == *self
     }
 }
 
@@ -91,6 +91,6 @@ impl From<Ipv6Addr> for Prefix {
 
 impl fmt::Display for Prefix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.address(), self.bits)
+        write!(f, "{}/{}", self.address(), self.prefix_len)
     }
 }

@@ -72,11 +72,7 @@ impl Application<'_> {
             if let Ok(len) = sensor.socket.recv(&mut packet[48..]) {
                 let packet = &mut packet[..48 + len];
                 _ = Ipv6Header::new(*GATEWAY.ip(), dst, Protocol::UDP, 8 + len as u16).emit(packet);
-                _ = UdpHeader::finish(
-                    &mut packet[40..],
-                    (*GATEWAY.ip(), GATEWAY.port()),
-                    (dst, PORT),
-                );
+                _ = UdpHeader::finish(&mut packet[40..], *GATEWAY.ip(), GATEWAY.port(), dst, PORT);
                 _ = root.handle_uplink(now, packet);
             }
         }

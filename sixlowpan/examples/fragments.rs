@@ -9,10 +9,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (from, to, mut packet) = (LinkAddress::Short(1), LinkAddress::Short(2), [7; 400]);
     let header = Ipv6Header::new(from.link_local(), to.link_local(), Protocol::UDP, 360);
     header.emit(&mut packet)?;
-    UdpHeader::finish(&mut packet[40..], (header.src, 5683), (header.dst, 5683))?;
+    UdpHeader::finish(&mut packet[40..], header.src, 5683, header.dst, 5683)?;
 
     let (mut memory, mut packets, mut slots) =
-        ([0; 1280], [PacketSlot::EMPTY], [reassembler::Slot::EMPTY]);
+        ([0; 1280], [PacketSlot::EMPTY], [reassembler::ReassemblySlot::EMPTY]);
     let mut pool = Pool::new(&mut memory, &mut packets);
     let mut receiver = Reassembler::new(reassembler::Config::default(), &mut slots)?;
     let (codec, link) = (Codec::new(&[]), Link::new(from, to));

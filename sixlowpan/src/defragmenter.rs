@@ -2,6 +2,7 @@
 
 use core::net::Ipv6Addr;
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, Packet, PacketBuf, Pool};
 
 use crate::fairness::{Contest, Holding};
@@ -25,13 +26,22 @@ struct Partial {
     len: Option<u16>,
 }
 
+/// What has become of packets that were never whole. Counts wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Stats {
+    /// Packets that timed out, or gave way to another.
+    pub abandoned: u32,
+}
+
 /// Storage for the state of one packet, whose bytes lie in the pool.
 #[derive(Debug, Default)]
-pub struct Slot(Option<Partial>);
+pub struct DefragmentSlot(Option<Partial>);
 
-motenet_base::format_as_debug!(Slot);
+motenet_base::format_as_debug!(DefragmentSlot);
 
-impl Slot {
+impl DefragmentSlot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);
 }
@@ -74,10 +84,10 @@ impl Piece {
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Defragmenter<'a> {
-    slots: &'a mut [Slot],
+    slots: &'a mut [DefragmentSlot],
     /// The last packet to be completed. A repeat of one of its pieces must not open another.
     finished: Option<((Ipv6Addr, Ipv6Addr, u32), Instant)>,
-    abandoned: u32,
+    stats: Stats,
 }
 
 impl<'a> Defragmenter<'a> {
@@ -85,9 +95,9 @@ impl<'a> Defragmenter<'a> {
     pub const MAX_LEN: usize = 2048;
 
     /// A defragmenter with nothing under way. Lend it the same pool on every call.
-    pub fn new(slots: &'a mut [Slot]) -> Self {
-        slots.fill_with(Slot::default);
-        Self { slots, finished: None, abandoned: 0 }
+    pub fn new(slots: &'a mut [DefragmentSlot]) -> Self {
+        slots.fill_with(DefragmentSlot::default);
+        Self { slots, finished: None, stats: Stats::default() }
     }
 
     /// Takes a piece over. If that completes a packet, it is handed back for the caller to free.
@@ -108,7 +118,7 @@ impl<'a> Defragmenter<'a> {
             let named_at = ip::edit::named_at(pool.get(&packet), piece.at)? as u16;
             Ok((piece, named_at, self.slots.get_mut(index).ok_or(Error::ReassemblyFull)?))
         });
-        let (piece, named_at, Slot(slot)) = match placed {
+        let (piece, named_at, DefragmentSlot(slot)) = match placed {
             Ok(placed) => placed,
             Err(error) => {
                 pool.free(packet);
@@ -158,9 +168,9 @@ impl<'a> Defragmenter<'a> {
         self.slots.iter().filter_map(|slot| Some(slot.0.as_ref()?.started + TIMEOUT)).min()
     }
 
-    /// How many packets have timed out or given way. It wraps.
-    pub const fn abandoned(&self) -> u32 {
-        self.abandoned
+    /// The counts so far.
+    pub const fn stats(&self) -> Stats {
+        self.stats
     }
 
     fn held(&self, index: usize) -> Option<&Partial> {
@@ -170,7 +180,8 @@ impl<'a> Defragmenter<'a> {
     fn abandon(&mut self, pool: &mut Pool<'_>, index: usize) {
         if let Some(partial) = self.slots.get_mut(index).and_then(|slot| slot.0.take()) {
             pool.free(partial.packet);
-            self.abandoned = self.abandoned.wrapping_add(1);
+            count(&mut self.stats.abandoned);
+            _ = motenet_base::traced!("abandoned the pieces from", partial.name.0);
         }
     }
 

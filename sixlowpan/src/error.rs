@@ -43,7 +43,7 @@ pub enum Error {
     UnknownRoot,
     /// The datagram is longer than fragments can describe, or than the receiver takes. The
     /// size stops at 65,535.
-    DatagramTooLong(u16),
+    TooLong(u16),
     /// A fragment is empty, lies outside its datagram, or ends between two 8-byte units.
     InvalidFragment,
     /// There is no room to reassemble another datagram.
@@ -52,6 +52,8 @@ pub enum Error {
     PoolFull,
     /// The queue has no room for the packet.
     QueueFull,
+    /// The table of contexts or of routes has no free slot.
+    TableFull,
     /// A frame that is to be passed on has no next hop, or no hops left.
     NoRoute,
     /// A neighbour discovery message of this ICMPv6 type breaks a rule of its standard.
@@ -62,7 +64,7 @@ impl Error {
     /// The size is capped so that an error fits in a register.
     #[inline]
     pub(crate) fn too_long(size: usize) -> Self {
-        Self::DatagramTooLong(size.try_into().unwrap_or(u16::MAX))
+        Self::TooLong(size.try_into().unwrap_or(u16::MAX))
     }
 }
 
@@ -109,16 +111,17 @@ impl fmt::Display for Error {
             }
             Self::MisplacedRoutingHeader => write!(f, "the routing headers are out of order"),
             Self::UnknownRoot => write!(f, "the RPL root's address is not known"),
-            Self::DatagramTooLong(u16::MAX) => {
+            Self::TooLong(u16::MAX) => {
                 write!(f, "a datagram of 65,535 bytes or more is too long")
             }
-            Self::DatagramTooLong(len) => write!(f, "a datagram of {len} bytes is too long"),
+            Self::TooLong(len) => write!(f, "a datagram of {len} bytes is too long"),
             Self::InvalidFragment => write!(f, "the fragment does not fit its datagram"),
             Self::InvalidDiscovery(kind) => {
                 write!(f, "the neighbour discovery message of type {kind} is not valid")
             }
             Self::PoolFull => write!(f, "the packet pool is full"),
             Self::QueueFull => write!(f, "the queue is full"),
+            Self::TableFull => write!(f, "the table is full"),
             Self::NoRoute => write!(f, "the frame has no way onward"),
             Self::ReassemblyFull => write!(f, "there is no room to reassemble another datagram"),
         }

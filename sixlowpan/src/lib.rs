@@ -9,7 +9,7 @@
 //! let mut packet = [0; 50];
 //! header.emit(&mut packet)?;
 //! packet[48..].copy_from_slice(b"hi");
-//! UdpHeader::finish(&mut packet[40..], (header.src, 0xf0b1), (header.dst, 0xf0b2))?;
+//! UdpHeader::finish(&mut packet[40..], header.src, 0xf0b1, header.dst, 0xf0b2)?;
 //!
 //! let (codec, link) = (Codec::new(&[]), Link::new(from, to));
 //! let (mut frame, mut received) = ([0; 100], [0; 1280]);

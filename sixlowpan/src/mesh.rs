@@ -28,6 +28,17 @@ impl FloodSlot {
     pub const EMPTY: Self = Self(None);
 }
 
+/// A payload to send.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Transmit<'p> {
+    /// The neighbour, or [`LinkAddress::BROADCAST`].
+    pub dst: LinkAddress,
+    /// The payload, with its mesh header.
+    pub payload: Payload<'p>,
+}
+
 /// What to do with a received frame. With neither field set, it has been seen before.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -35,8 +46,8 @@ impl FloodSlot {
 pub struct Verdict<'p> {
     /// It is for this node, perhaps among others.
     pub deliver: bool,
-    /// Send this payload to this neighbour.
-    pub forward: Option<(LinkAddress, Payload<'p>)>,
+    /// It is to be passed on.
+    pub forward: Option<Transmit<'p>>,
 }
 
 /// Adds mesh headers to frames, and passes other nodes' frames on.
@@ -63,14 +74,18 @@ impl<'a> Forwarder<'a> {
         Self { own, routes, default: None, floods, sequence: 0 }
     }
 
-    /// Sets or removes the next hop toward a destination, and says whether there was room.
-    pub fn set_route(&mut self, destination: LinkAddress, next_hop: Option<LinkAddress>) -> bool {
+    /// Sets or removes the next hop toward a destination.
+    pub fn set_route(
+        &mut self,
+        dst: LinkAddress,
+        next_hop: Option<LinkAddress>,
+    ) -> Result<(), Error> {
         for slot in self.routes.iter_mut() {
-            slot.0.take_if(|route| route.0 == destination);
+            slot.0.take_if(|route| route.0 == dst);
         }
-        let Some(next_hop) = next_hop else { return true };
+        let Some(next_hop) = next_hop else { return Ok(()) };
         let free = self.routes.iter_mut().find(|slot| slot.0.is_none());
-        free.map(|slot| slot.0 = Some((destination, next_hop))).is_some()
+        free.map(|slot| slot.0 = Some((dst, next_hop))).ok_or(Error::TableFull)
     }
 
     /// Sets or removes the next hop toward every destination that is not in the table.
@@ -79,19 +94,19 @@ impl<'a> Forwarder<'a> {
     }
 
     /// Addresses a payload of our own, and gives it with the neighbour to send it to. Compress it
-    /// for the link from this node to `destination`.
+    /// for the link from this node to `dst`.
     pub fn send<'p>(
         &mut self,
-        destination: LinkAddress,
+        dst: LinkAddress,
         hops_left: u8,
         mut payload: Payload<'p>,
-    ) -> Result<(LinkAddress, Payload<'p>), Error> {
-        payload.mesh = Some(Mesh { hops_left, originator: self.own, destination });
-        if is_group(destination) {
+    ) -> Result<Transmit<'p>, Error> {
+        payload.mesh = Some(Mesh { hops_left, src: self.own, dst });
+        if is_group(dst) {
             self.sequence = self.sequence.wrapping_add(1);
             payload.broadcast = Some(self.sequence);
         }
-        Ok((self.next_hop(destination)?, payload))
+        Ok(Transmit { dst: self.next_hop(dst)?, payload })
     }
 
     /// Decides on a received frame's payload.
@@ -100,12 +115,12 @@ impl<'a> Forwarder<'a> {
         now: Instant,
         payload: Payload<'p>,
     ) -> Result<Verdict<'p>, Error> {
-        let Some(mut mesh) = payload.mesh.filter(|mesh| mesh.destination != self.own) else {
+        let Some(mut mesh) = payload.mesh.filter(|mesh| mesh.dst != self.own) else {
             return Ok(Verdict { deliver: true, forward: None });
         };
-        let deliver = is_group(mesh.destination);
-        let is_own = mesh.originator == self.own;
-        let is_repeat = |sequence| !self.is_new(now, mesh.originator, sequence);
+        let deliver = is_group(mesh.dst);
+        let is_own = mesh.src == self.own;
+        let is_repeat = |sequence| !self.is_new(now, mesh.src, sequence);
         if is_own || payload.broadcast.is_some_and(is_repeat) {
             return Ok(Verdict::default());
         }
@@ -118,28 +133,25 @@ impl<'a> Forwarder<'a> {
                 Err(Error::NoRoute)
             };
         }
-        let onward = Payload { mesh: Some(mesh), ..payload };
-        Ok(Verdict { deliver, forward: Some((self.next_hop(mesh.destination)?, onward)) })
+        let (dst, payload) = (self.next_hop(mesh.dst)?, Payload { mesh: Some(mesh), ..payload });
+        Ok(Verdict { deliver, forward: Some(Transmit { dst, payload }) })
     }
 
-    fn next_hop(&self, destination: LinkAddress) -> Result<LinkAddress, Error> {
-        if is_group(destination) {
+    fn next_hop(&self, dst: LinkAddress) -> Result<LinkAddress, Error> {
+        if is_group(dst) {
             return Ok(LinkAddress::BROADCAST);
         }
-        let route =
-            self.routes.iter().filter_map(|slot| slot.0).find(|route| route.0 == destination);
+        let route = self.routes.iter().filter_map(|slot| slot.0).find(|route| route.0 == dst);
         route.map(|route| route.1).or(self.default).ok_or(Error::NoRoute)
     }
 
-    fn is_new(&mut self, now: Instant, originator: LinkAddress, sequence: u8) -> bool {
+    fn is_new(&mut self, now: Instant, src: LinkAddress, sequence: u8) -> bool {
         let mut seen = self.floods.iter().filter_map(|slot| slot.0);
-        if seen
-            .any(|(at, from, number)| (from, number) == (originator, sequence) && now - at < MEMORY)
-        {
+        if seen.any(|(at, from, number)| (from, number) == (src, sequence) && now - at < MEMORY) {
             return false;
         }
         if let Some(oldest) = self.floods.iter_mut().min_by_key(|slot| slot.0.map(|seen| seen.0)) {
-            oldest.0 = Some((now, originator, sequence));
+            oldest.0 = Some((now, src, sequence));
         }
         true
     }

@@ -82,7 +82,7 @@ pub const ALL: &[Alone] = &[
 pub(super) fn packet(src: Ipv6Addr, dst: Ipv6Addr, len: usize) -> Vec<u8> {
     let mut packet = alloc::vec![0x55; len];
     Ipv6Header::new(src, dst, Protocol::UDP, len as u16 - 40).emit(&mut packet).unwrap();
-    UdpHeader::finish(&mut packet[40..], (src, 5683), (dst, 5683)).unwrap();
+    UdpHeader::finish(&mut packet[40..], src, 5683, dst, 5683).unwrap();
     packet
 }
 
@@ -112,7 +112,7 @@ fn reassemble(count: u64) -> Vec<u8> {
     let (mut memory, mut places) = ([0; 2048], [PacketSlot::EMPTY; 2]);
     let (mut pool, codec) = (Pool::new(&mut memory, &mut places), Codec::new(&[]));
     repeat(count, &packet, |packet, _| {
-        let mut slots = [reassembler::Slot::default()];
+        let mut slots = [reassembler::ReassemblySlot::default()];
         let mut reassembler = Reassembler::new(Default::default(), &mut slots).unwrap();
         let whole = frames.iter().find_map(|frame| {
             let Payload { fragment, rest, .. } = Payload::parse(frame).unwrap();

@@ -36,7 +36,7 @@ impl Defragmenter {
     ) -> Result<Option<(Protocol, Vec<u8>)>, Error> {
         let (name, end) = ((ends, piece.id), usize::from(piece.offset) + bytes.len());
         if end > u16::MAX.into() {
-            return Err(Error::DatagramTooLong(end.try_into().unwrap_or(u16::MAX)));
+            return Err(Error::TooLong(end.try_into().unwrap_or(u16::MAX)));
         }
         self.0.retain(|partial| now - partial.started < TIMEOUT);
         let known = self.0.iter().position(|partial| partial.name == name);

@@ -20,7 +20,7 @@ const MAX_PACKET_LEN: usize = 8192;
 pub(super) struct Storage {
     memory: Vec<u8>,
     packets: Vec<PacketSlot>,
-    slots: Vec<reassembler::Slot>,
+    slots: Vec<reassembler::ReassemblySlot>,
 }
 
 impl Default for Storage {
@@ -28,7 +28,7 @@ impl Default for Storage {
         Self {
             memory: vec![0; REASSEMBLIES * usize::from(Fragment::MAX_SIZE)],
             packets: vec![PacketSlot::EMPTY; REASSEMBLIES],
-            slots: (0..REASSEMBLIES).map(|_| reassembler::Slot::EMPTY).collect(),
+            slots: (0..REASSEMBLIES).map(|_| reassembler::ReassemblySlot::EMPTY).collect(),
         }
     }
 }
@@ -182,8 +182,8 @@ fn header_fields(record: &mut Record, payload: &Payload<'_>) {
     if let Some(mesh) = payload.mesh {
         record.push("6lowpan.mesh.hops", mesh.hops_left);
         for (address, short, extended) in [
-            (mesh.originator, "6lowpan.mesh.orig16", "6lowpan.mesh.orig64"),
-            (mesh.destination, "6lowpan.mesh.dest16", "6lowpan.mesh.dest64"),
+            (mesh.src, "6lowpan.mesh.orig16", "6lowpan.mesh.orig64"),
+            (mesh.dst, "6lowpan.mesh.dest16", "6lowpan.mesh.dest64"),
         ] {
             match address {
                 LinkAddress::Short(address) => record.push(short, Value::Hex(address)),

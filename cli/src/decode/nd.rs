@@ -13,7 +13,7 @@ impl Decoder<'_> {
         body_fields(record, &message.body);
         for option in message.options {
             option_fields(record, &option);
-            if let NdOption::Context(context, 1..) = option {
+            if let NdOption::Context { context, lifetime_minutes: 1.. } = option {
                 self.lowpan.learn(context);
             }
         }
@@ -24,7 +24,7 @@ fn body_fields(record: &mut Record, body: &Body) {
     let address = match *body {
         Body::RouterAdvertisement(fields) => {
             record.push("icmpv6.nd.ra.cur_hop_limit", fields.hop_limit);
-            return record.push("icmpv6.nd.ra.router_lifetime", fields.lifetime);
+            return record.push("icmpv6.nd.ra.router_lifetime", fields.lifetime_secs);
         }
         Body::NeighbourSolicitation(target) => {
             record.push("icmpv6.nd.ns.target_address", target);
@@ -39,7 +39,7 @@ fn body_fields(record: &mut Record, body: &Body) {
         }
         Body::DuplicateRequest(address, claim) | Body::DuplicateConfirmation(address, claim) => {
             record.push("icmpv6.6lowpannd.da.status", claim.status.0);
-            record.push("icmpv6.6lowpannd.da.lifetime", claim.lifetime);
+            record.push("icmpv6.6lowpannd.da.lifetime", claim.lifetime_minutes);
             record.push("icmpv6.6lowpannd.da.eui64", eui64(&claim));
             record.push("icmpv6.6lowpannd.da.reg_addr", address);
             address
@@ -64,23 +64,23 @@ fn option_fields(record: &mut Record, option: &NdOption<'_>) {
         },
         NdOption::Prefix(fields) => {
             record.push("icmpv6.opt.prefix", fields.prefix);
-            record.push("icmpv6.opt.prefix.length", fields.len);
-            record.push("icmpv6.opt.prefix.valid_lifetime", fields.valid_lifetime);
-            record.describe_more(format_args!(", prefix {}/{}", fields.prefix, fields.len));
+            record.push("icmpv6.opt.prefix.length", fields.prefix_len);
+            record.push("icmpv6.opt.prefix.valid_lifetime", fields.valid_lifetime_secs);
+            record.describe_more(format_args!(", prefix {}/{}", fields.prefix, fields.prefix_len));
         }
         NdOption::Mtu(mtu) => record.push("icmpv6.opt.mtu", mtu),
         NdOption::Registration(claim) => {
             record.push("icmpv6.opt.aro.status", claim.status.0);
-            record.push("icmpv6.opt.aro.registration_lifetime", claim.lifetime);
+            record.push("icmpv6.opt.aro.registration_lifetime", claim.lifetime_minutes);
             record.push("icmpv6.opt.aro.eui64", eui64(&claim));
             record.describe_more(format_args!(", registration with status {}", claim.status.0));
         }
-        NdOption::Context(context, lifetime) => {
+        NdOption::Context { context, lifetime_minutes } => {
             record.push("icmpv6.opt.6co.flag.cid", context.id());
             record.push("icmpv6.opt.6co.flag.c", context.compresses());
             record.push("icmpv6.opt.6co.context_length", context.prefix_len());
             record.push("icmpv6.opt.6co.context_prefix", context.prefix());
-            record.push("icmpv6.opt.6co.valid_lifetime", lifetime);
+            record.push("icmpv6.opt.6co.valid_lifetime", lifetime_minutes);
         }
         NdOption::BorderRouter(origin) => {
             record.push("icmpv6.opt.abro.version_low", origin.version as u16);

@@ -89,12 +89,14 @@ fn option(record: &mut Record, option: &ControlOption<'_>) {
     match *option {
         ControlOption::Metrics(metrics) => metrics.iter().for_each(|each| metric(record, &each)),
         ControlOption::Route(route) => fields!(record, "opt.route":
-            "prefix_length" route.bits, "pref" route.preference, "lifetime" route.lifetime,
-            "prefix" route.address,
+            "prefix_length" route.prefix_len, "pref" route.preference,
+            "lifetime" route.lifetime_secs, "prefix" route.address,
         ),
         ControlOption::Config(config) => configuration(record, &config),
         ControlOption::Target(target) => {
-            fields!(record, "opt.target": "prefix_length" target.bits, "prefix" target.address);
+            fields!(record, "opt.target":
+                "prefix_length" target.prefix_len, "prefix" target.address,
+            );
         }
         ControlOption::Transit(transit) => {
             fields!(record, "opt.transit":
@@ -111,10 +113,10 @@ fn option(record: &mut Record, option: &ControlOption<'_>) {
         }
         // Wireshark 4.0 files two of the prefix's flags under "config".
         ControlOption::Prefix(info) => fields!(record, "opt":
-            "prefix" info.address, "prefix.length" info.bits, "prefix.flag.l" info.on_link,
+            "prefix" info.address, "prefix.length" info.prefix_len, "prefix.flag.l" info.on_link,
             "config.flag.a" info.autonomous, "config.flag.r" info.router_address,
-            "prefix.valid_lifetime" info.valid_lifetime,
-            "prefix.preferred_lifetime" info.preferred_lifetime,
+            "prefix.valid_lifetime" info.valid_lifetime_secs,
+            "prefix.preferred_lifetime" info.preferred_lifetime_secs,
         ),
         ControlOption::Descriptor(tag) => fields!(record, "opt.targetdesc": "descriptor" tag),
         _ => {}
@@ -128,7 +130,7 @@ fn configuration(record: &mut Record, config: &DodagConfig) {
         "interval_double" config.interval_doublings, "interval_min" config.interval_min,
         "redundancy" config.redundancy, "max_rank_inc" config.max_rank_increase,
         "min_hop_rank_inc" config.min_hop_rank_increase, "ocp" config.objective,
-        "def_lifetime" config.default_lifetime, "lifetime_unit" config.lifetime_unit,
+        "def_lifetime" config.default_lifetime, "lifetime_unit" config.lifetime_unit_secs,
     );
 }
 

@@ -96,7 +96,7 @@ impl Rpl<'_> {
         let mut route = RouteSlot::local(target);
         route.marks.insert(marks | Marks::DUE);
         if !self.routes.put(route) {
-            count(&mut self.counters.routes_full);
+            count(&mut self.stats.routes_full);
             return Err(Error::TableFull);
         }
         self.schedule_dao(now, self.config.dao_delay);
@@ -210,7 +210,7 @@ impl Rpl<'_> {
         if exchange.answers == Answers::Never {
             return self.end_exchange(now, false);
         }
-        count(&mut self.counters.dao_timeouts);
+        count(&mut self.stats.dao_timeouts);
         if exchange.retries < self.config.dao_retries {
             exchange.retries += 1;
             return;
@@ -228,14 +228,14 @@ impl Rpl<'_> {
         self.end_exchange(now, again);
     }
 
-    pub(super) fn handle_dao_ack(&mut self, now: Instant, source: Ipv6Addr, ack: &DaoAck<'_>) {
+    pub(super) fn handle_dao_ack(&mut self, now: Instant, src: Ipv6Addr, ack: &DaoAck<'_>) {
         let exchange = &self.exchange;
         let awaited = exchange.step == Step::Waiting || exchange.retries > 0;
         if !self.is_ours(ack.instance, ack.dodag_id)
             || !self.is_joined()
             || ack.sequence != exchange.sequence
             || !(awaited || exchange.answers == Answers::Never)
-            || !(exchange.to_root || self.parent_id() == Some(Id::of(source)))
+            || !(exchange.to_root || self.parent_id() == Some(Id::of(src)))
         {
             return;
         }
@@ -254,11 +254,11 @@ impl Rpl<'_> {
         if accepted {
             return;
         }
-        count(&mut self.counters.dao_refusals);
+        count(&mut self.stats.dao_refusals);
         self.set_timer(Timer::Refresh, now, self.retry_pause());
         if own
             && !to_root
-            && let Some(parent) = self.neighbours.find_mut(Id::of(source))
+            && let Some(parent) = self.neighbours.find_mut(Id::of(src))
         {
             // The parent is full, so any other is better.
             parent.etx = parent.etx.max(MAX_LINK_ETX + 2 * ETX_ONE);
@@ -347,14 +347,14 @@ impl Rpl<'_> {
             return Ok(None);
         }
         (exchange.step, exchange.has_own_address) = (Step::Waiting, self.own.is(Marks::IN_FLIGHT));
-        let destination = if exchange.to_root { dodag.id } else { parent };
+        let dst = if exchange.to_root { dodag.id } else { parent };
         let wait = match exchange.answers {
             Answers::Never => halved(self.config.dao_delay, 2),
             _ => self.config.dao_ack_timeout * (factor << exchange.retries.min(3)),
         };
         self.timers.clear(Timer::Dao);
         self.set_timer(Timer::Dao, now + halved(wait, 1), wait);
-        written.map(|()| Some(destination))
+        written.map(|()| Some(dst))
     }
 }
 

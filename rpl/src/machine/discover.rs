@@ -82,7 +82,7 @@ impl Rpl<'_> {
         if offer.config.is_some_and(|config| {
             config.min_hop_rank_increase == 0
                 || config.default_lifetime == 0
-                || config.lifetime_unit == 0
+                || config.lifetime_unit_secs == 0
         }) {
             return Err(Error::UnusableConfiguration);
         }
@@ -184,7 +184,7 @@ impl Rpl<'_> {
             .as_ref()
             .is_some_and(|dodag| dodag.id == dio.dodag_id && dodag.mode == dio.mode)
         {
-            count(&mut self.counters.global_repairs);
+            count(&mut self.stats.global_repairs);
         } else {
             self.forget();
         }
@@ -244,10 +244,9 @@ impl Rpl<'_> {
         }
         (dodag.grounded, dodag.preference) = (dio.grounded, dio.preference);
         if let Some(prefix) = offer.prefix
-            && dodag
-                .prefix
-                .replace(prefix)
-                .is_none_or(|old| old.address != prefix.address || old.bits != prefix.bits)
+            && dodag.prefix.replace(prefix).is_none_or(|old| {
+                old.address != prefix.address || old.prefix_len != prefix.prefix_len
+            })
         {
             self.news.insert(News::PREFIX);
             self.reset_trickle(now);
@@ -261,7 +260,7 @@ impl Rpl<'_> {
     pub(super) fn admit(&mut self, id: Id, rank: Rank) -> Option<usize> {
         let index = self.neighbours.admit(id, rank, self.position.parent);
         if index.is_none() {
-            count(&mut self.counters.neighbours_full);
+            count(&mut self.stats.neighbours_full);
         }
         index
     }

@@ -59,7 +59,7 @@ impl Dodag {
     /// How long so many lifetime units are, taking 255 at its face value.
     #[inline(never)]
     pub(super) fn span(&self, units: u8) -> Duration {
-        Duration::from_secs((u32::from(units) * u32::from(self.config.lifetime_unit)).into())
+        Duration::from_secs((u32::from(units) * u32::from(self.config.lifetime_unit_secs)).into())
     }
 
     /// How long a path lifetime is.
@@ -108,8 +108,8 @@ impl Offer {
         if info.autonomous && self.prefix.is_none() {
             (info.address, info.router_address) = (info.prefix().address(), false);
             // Classic Contiki leaves both lifetimes at zero, and means for ever.
-            if info.valid_lifetime == 0 {
-                (info.valid_lifetime, info.preferred_lifetime) = (u32::MAX, u32::MAX);
+            if info.valid_lifetime_secs == 0 {
+                (info.valid_lifetime_secs, info.preferred_lifetime_secs) = (u32::MAX, u32::MAX);
             }
             self.prefix = Some(info);
         }

@@ -25,8 +25,8 @@ enum Verdict {
 }
 
 impl Rpl<'_> {
-    pub(super) fn handle_dao(&mut self, now: Instant, source: Ipv6Addr, dao: &Dao<'_>) {
-        let child = Id::of_link_local(source).filter(|_| self.stores());
+    pub(super) fn handle_dao(&mut self, now: Instant, src: Ipv6Addr, dao: &Dao<'_>) {
+        let child = Id::of_link_local(src).filter(|_| self.stores());
         let to_root = self.is_root() && self.config.mode != Mode::UPWARD_ONLY;
         if !self.is_ours(dao.instance, dao.dodag_id) || child.is_none() && !to_root {
             return;
@@ -41,7 +41,7 @@ impl Rpl<'_> {
         }
         let mut verdict = Verdict::Accepted;
         for (target, transit) in dao.paths() {
-            let via = if child.is_some() { Some(source) } else { transit.parent };
+            let via = if child.is_some() { Some(src) } else { transit.parent };
             let learnt = via.map(|via| self.learn(now, target.prefix(), via, &transit, child));
             verdict = verdict.max(learnt.unwrap_or(Verdict::Refused));
         }
@@ -49,7 +49,7 @@ impl Rpl<'_> {
             let status =
                 if verdict == Verdict::Accepted { DaoAck::ACCEPTED } else { DaoAck::REFUSED };
             self.queue(Note::DaoAck {
-                to: source,
+                to: src,
                 sequence: dao.sequence,
                 status,
                 names_dodag: dao.dodag_id.is_some(),
@@ -69,7 +69,7 @@ impl Rpl<'_> {
         let Some(dodag) = &self.dodag else { return Verdict::Refused };
         let (group, child) = (target.address().is_multicast(), child.filter(|_| STORING));
         // A default route through a child would swallow all upward traffic.
-        if target.bits() == 0
+        if target.prefix_len() == 0
             || via.is_unspecified()
             || self.address().is_some_and(|own| target == Prefix::host(own))
             || group && (dodag.mode != Mode::STORING_MULTICAST || child.is_none())
@@ -132,7 +132,7 @@ impl Rpl<'_> {
             self.routes.retain(&mut |other| other.is_live() || other.target != target);
         }
         if !self.routes.put(route) {
-            count(&mut self.counters.routes_full);
+            count(&mut self.stats.routes_full);
             return Verdict::Refused;
         }
         self.timers.set(Timer::Expiry, expires.instant());
@@ -151,8 +151,11 @@ impl Rpl<'_> {
         } else {
             Id::of(route.via) == id
         };
-        (direct && route.target.bits() == 128 && !route.is(Marks::EXTERNAL) && !route.is_group())
-            .then_some(id)
+        (direct
+            && route.target.prefix_len() == 128
+            && !route.is(Marks::EXTERNAL)
+            && !route.is_group())
+        .then_some(id)
     }
 
     fn lose_child_of(&mut self, now: Instant, route: &RouteSlot) {
@@ -206,7 +209,7 @@ impl Rpl<'_> {
     pub(super) fn add_child(&mut self, id: Id, until: Deadline) {
         let known = self.neighbours.find_mut(id).is_some_and(|slot| slot.is_child());
         if !known && !self.is_root() && !self.neighbours.has_room_for_child() {
-            return count(&mut self.counters.neighbours_full);
+            return count(&mut self.stats.neighbours_full);
         }
         if let Some(slot) = self.admit(id, Rank(0)).and_then(|index| self.neighbours.get_mut(index))
         {

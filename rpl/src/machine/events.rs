@@ -52,7 +52,7 @@ bitflags::bitflags! {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub struct Counters {
+pub struct Stats {
     /// Messages for which [`Rpl::handle_input`] gave an error.
     pub refused_messages: u32,
     /// Messages that were not sent, for want of room in the queue or the lent buffer.

@@ -117,11 +117,11 @@ impl Rpl<'_> {
     pub fn route(
         &mut self,
         now: Instant,
-        destination: Ipv6Addr,
+        dst: Ipv6Addr,
         origin: Origin,
         info: Option<PacketInfo>,
     ) -> Decision {
-        self.decide(now, destination, origin, info).unwrap_or_else(Decision::Drop)
+        self.decide(now, dst, origin, info).unwrap_or_else(Decision::Drop)
     }
 
     /// Decides on a packet whose source route names `next` as the stop after this node.
@@ -189,18 +189,18 @@ impl Rpl<'_> {
     fn decide(
         &mut self,
         now: Instant,
-        destination: Ipv6Addr,
+        dst: Ipv6Addr,
         origin: Origin,
         mut info: Option<PacketInfo>,
     ) -> Result<Decision, DropCause> {
-        if destination.is_multicast() || destination.is_unicast_link_local() {
+        if dst.is_multicast() || dst.is_unicast_link_local() {
             return Err(DropCause::NoRoute);
         }
         let from = if let Origin::Neighbour(from) = origin { Some(Id::of(from)) } else { None };
         if let (Some(from), Some(info)) = (from, &mut info) {
-            self.inspect(now, from, destination, info)?;
+            self.inspect(now, from, dst, info)?;
         }
-        let route = self.routes.lookup(destination).copied();
+        let route = self.routes.lookup(dst).copied();
         if route.is_some_and(|route| route.is(Marks::LOCAL)) {
             return Ok(Decision::Host);
         }
@@ -215,16 +215,16 @@ impl Rpl<'_> {
         let foreign = from.is_none() && origin != Origin::Local;
         let (mut hop, end) = match route {
             Some(route) if self.is_root() && route.is(Marks::BY_PARENT) => {
-                return self.descend_from_root(&route, destination, origin, info, fresh);
+                return self.descend_from_root(&route, dst, origin, info, fresh);
             }
             Some(route) if self.stores() && (!foreign || self.is_root()) => {
                 if info.is_none() && from == Some(Id::of(route.via)) {
                     return Err(DropCause::Loop);
                 }
-                (self.hop(Id::of(route.via), info, true), destination)
+                (self.hop(Id::of(route.via), info, true), dst)
             }
             _ if self.is_root() => {
-                let inside = self.prefix().is_some_and(|prefix| prefix.contains(destination));
+                let inside = self.prefix().is_some_and(|prefix| prefix.contains(dst));
                 return if inside || origin == Origin::Uplink {
                     Err(DropCause::NoRoute)
                 } else {
@@ -254,7 +254,7 @@ impl Rpl<'_> {
         &mut self,
         now: Instant,
         from: Id,
-        destination: Ipv6Addr,
+        dst: Ipv6Addr,
         info: &mut PacketInfo,
     ) -> Result<(), DropCause> {
         let dodag = self.dodag.as_ref().ok_or(DropCause::NotJoined)?;
@@ -264,7 +264,7 @@ impl Rpl<'_> {
         let (hop, stores) = (dodag.config.min_hop_rank_increase, self.stores());
         let child_until = Deadline::after(now + dodag.span(dodag.config.default_lifetime));
         if info.forwarding_error && stores {
-            let route = self.routes.lookup(destination).filter(|it| it.via == from.link_local());
+            let route = self.routes.lookup(dst).filter(|it| it.via == from.link_local());
             if let Some(index) = route.and_then(|route| self.routes.find(route.target, route.via)) {
                 self.withdraw(now, index);
             }
@@ -288,7 +288,7 @@ impl Rpl<'_> {
         let theirs =
             if info.sender_rank < hop { info.sender_rank } else { dag_rank(info.sender_rank) };
         if theirs != 0 && theirs != ours && info.down == (theirs > ours) {
-            count(&mut self.counters.rank_errors);
+            count(&mut self.stats.rank_errors);
             self.reset_trickle(now);
             if core::mem::replace(&mut info.rank_error, true) {
                 return Err(DropCause::Loop);
@@ -315,14 +315,14 @@ impl Rpl<'_> {
     fn descend_from_root(
         &self,
         route: &RouteSlot,
-        destination: Ipv6Addr,
+        dst: Ipv6Addr,
         origin: Origin,
         info: Option<PacketInfo>,
         fresh: Option<PacketInfo>,
     ) -> Result<Decision, DropCause> {
         // RPL's headers end at the last node that understands them.
-        let beyond = route.is(Marks::EXTERNAL) || route.target.bits() < 128;
-        let end = if beyond { route.via } else { destination };
+        let beyond = route.is(Marks::EXTERNAL) || route.target.prefix_len() < 128;
+        let end = if beyond { route.via } else { dst };
         if beyond && self.is_own(end) {
             return Ok(Decision::Host);
         }

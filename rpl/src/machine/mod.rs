@@ -1,4 +1,4 @@
-//! The machine for one RPL instance: its state, its verbs and its getters.
+//! The machine for one RPL instance: its state, its verbs and its accessors.
 
 mod advertise;
 mod discover;
@@ -9,6 +9,7 @@ mod forward;
 mod neighbours;
 mod parent;
 mod probe;
+mod repair;
 mod root;
 mod routes;
 mod timers;
@@ -23,7 +24,7 @@ use motenet_base::{Instant, InvalidSetting, Random, SeededRandom};
 use self::advertise::Exchange;
 pub use self::dodag::Dodag;
 use self::events::News;
-pub use self::events::{Counters, Event};
+pub use self::events::{Event, Stats};
 pub use self::forward::{Decision, DropCause, Hop, Origin, PacketInfo};
 use self::neighbours::{Id, Neighbours};
 pub use self::neighbours::{Neighbour, NeighbourSlot};
@@ -75,7 +76,7 @@ pub struct Rpl<'a> {
     trickle: Trickle,
     timers: Timers,
     outbox: Outbox,
-    counters: Counters,
+    stats: Stats,
 }
 
 motenet_base::format_as_debug!(Rpl<'_>);
@@ -117,7 +118,7 @@ impl<'a> Rpl<'a> {
             timers: Timers::NONE,
             outbox: Outbox::default(),
             news: News::empty(),
-            counters: Counters::default(),
+            stats: Stats::default(),
         };
         machine.restart(now);
         Ok(machine)
@@ -181,8 +182,8 @@ impl<'a> Rpl<'a> {
     pub fn handle_input(
         &mut self,
         now: Instant,
-        source: Ipv6Addr,
-        destination: Ipv6Addr,
+        src: Ipv6Addr,
+        dst: Ipv6Addr,
         code: u8,
         body: &[u8],
     ) -> Result<(), Error> {
@@ -190,22 +191,22 @@ impl<'a> Rpl<'a> {
             return Ok(());
         }
         let outcome = Message::parse(code, body).and_then(|message| {
-            let (neighbour, multicast) = (Id::of_link_local(source), destination.is_multicast());
+            let (neighbour, multicast) = (Id::of_link_local(src), dst.is_multicast());
             let neighbour = neighbour.ok_or(Error::NotLinkLocal);
             match &message {
-                _ if self.stopped || source == self.link_local => {}
+                _ if self.stopped || src == self.link_local => {}
                 Message::Dis(dis) => self.handle_dis(now, neighbour?, multicast, dis),
                 Message::Dio(dio) => self.handle_dio(now, neighbour?, multicast, dio)?,
                 _ if multicast => {}
-                Message::Dao(dao) if ROOT || STORING => self.handle_dao(now, source, dao),
-                Message::DaoAck(ack) => self.handle_dao_ack(now, source, ack),
+                Message::Dao(dao) if ROOT || STORING => self.handle_dao(now, src, dao),
+                Message::DaoAck(ack) => self.handle_dao_ack(now, src, ack),
                 Message::Dco(dco) if STORING => self.handle_dco(now, neighbour?, dco),
                 _ => {}
             }
             Ok(())
         });
         if outcome.is_err() {
-            count(&mut self.counters.refused_messages);
+            count(&mut self.stats.refused_messages);
         }
         outcome
     }
@@ -298,8 +299,8 @@ impl<'a> Rpl<'a> {
     }
 
     /// What has happened so far.
-    pub fn counters(&self) -> &Counters {
-        &self.counters
+    pub fn stats(&self) -> Stats {
+        self.stats
     }
 
     /// The settings.
@@ -327,7 +328,7 @@ impl fmt::Debug for Rpl<'_> {
             .field("dodag", &self.dodag)
             .field("rank", &self.rank())
             .field("parent", &self.parent())
-            .field("counters", &self.counters)
+            .field("stats", &self.stats)
             .finish_non_exhaustive()
     }
 }

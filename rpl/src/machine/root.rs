@@ -53,7 +53,7 @@ impl Rpl<'_> {
             && let Some(dodag) = &mut self.dodag
         {
             dodag.version = dodag.version.next();
-            count(&mut self.counters.global_repairs);
+            count(&mut self.stats.global_repairs);
             self.news.insert(News::DODAG);
             self.reset_trickle(now);
         }

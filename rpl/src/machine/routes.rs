@@ -170,7 +170,7 @@ impl<'a> Routes<'a> {
     /// The live route with the longest prefix of `address`.
     pub(super) fn lookup(&self, address: Ipv6Addr) -> Option<&RouteSlot> {
         self.to_host(address).or_else(|| {
-            let prefixes = self.all().iter().take_while(|slot| slot.target.bits() < 128);
+            let prefixes = self.all().iter().take_while(|slot| slot.target.prefix_len() < 128);
             prefixes.filter(|slot| slot.is_live() && slot.target.contains(address)).last()
         })
     }

@@ -24,9 +24,9 @@ pub const MAX_MESSAGE: usize = 96;
 #[non_exhaustive]
 pub struct Transmit {
     /// The node's link-local or global address, as suits the destination.
-    pub source: Ipv6Addr,
+    pub src: Ipv6Addr,
     /// Where it goes.
-    pub destination: Ipv6Addr,
+    pub dst: Ipv6Addr,
     /// The ICMPv6 code.
     pub code: u8,
     /// The length of the body, which follows the checksum.
@@ -62,7 +62,7 @@ impl Rpl<'_> {
         let repeats = |queued: &Note| matches!((queued, &note), (Note::Dio(a), Note::Dio(b)) | (Note::Dis(a), Note::Dis(b)) if a == b);
         match self.outbox.notes.iter_mut().find(|slot| slot.as_ref().is_none_or(repeats)) {
             Some(slot) => *slot = Some(note),
-            None => count(&mut self.counters.unsent_messages),
+            None => count(&mut self.stats.unsent_messages),
         }
     }
 
@@ -90,13 +90,13 @@ impl Rpl<'_> {
                 (Message::DAO, self.write_dao(now, writer).transpose()?.map(Some))
             };
             match written {
-                Ok(Some(destination)) => {
-                    let local = destination.is_multicast() || destination.is_unicast_link_local();
-                    let source = self.address().filter(|_| !local).unwrap_or(self.link_local);
-                    return Some(Transmit { source, destination, code, len: writer.len() });
+                Ok(Some(dst)) => {
+                    let local = dst.is_multicast() || dst.is_unicast_link_local();
+                    let src = self.address().filter(|_| !local).unwrap_or(self.link_local);
+                    return Some(Transmit { src, dst, code, len: writer.len() });
                 }
                 Ok(None) => {}
-                Err(_) => count(&mut self.counters.unsent_messages),
+                Err(_) => count(&mut self.stats.unsent_messages),
             }
         }
     }

@@ -29,7 +29,7 @@ pub struct DodagConfig {
     pub interval_min: u8,
     /// How many like DIOs suppress a node's own; 0 for no suppression. Default: 10.
     pub redundancy: u8,
-    /// How far a rank may rise within one version; 0 for no limit. Default: 1,024.
+    /// How far a rank may rise within one version; 0 for no limit. Default: 2,048.
     pub max_rank_increase: u16,
     /// The least that a hop adds to the rank, and the root's rank. Default: 128.
     pub min_hop_rank_increase: u16,
@@ -38,7 +38,7 @@ pub struct DodagConfig {
     /// How many lifetime units a route lasts; 255 for ever. Default: 30.
     pub default_lifetime: u8,
     /// The seconds in a lifetime unit. Default: 60.
-    pub lifetime_unit: u16,
+    pub lifetime_unit_secs: u16,
 }
 
 impl Default for DodagConfig {
@@ -56,7 +56,7 @@ impl Default for DodagConfig {
             min_hop_rank_increase: 128,
             objective: 1,
             default_lifetime: 30,
-            lifetime_unit: 60,
+            lifetime_unit_secs: 60,
         }
     }
 }
@@ -77,7 +77,7 @@ impl DodagConfig {
             min_hop_rank_increase: u16::from_be_bytes([data[6], data[7]]),
             objective: u16::from_be_bytes([data[8], data[9]]),
             default_lifetime: data[11],
-            lifetime_unit: u16::from_be_bytes([data[12], data[13]]),
+            lifetime_unit_secs: u16::from_be_bytes([data[12], data[13]]),
         })
     }
 
@@ -93,7 +93,7 @@ impl DodagConfig {
             self.min_hop_rank_increase.to_be_bytes(),
             self.objective.to_be_bytes(),
             [0, self.default_lifetime],
-            self.lifetime_unit.to_be_bytes(),
+            self.lifetime_unit_secs.to_be_bytes(),
         ];
         write_parts(writer, CONFIG, &head, words.as_flattened())
     }
@@ -107,7 +107,7 @@ pub struct PrefixInfo {
     /// The prefix, or with `router_address` the sender's whole address.
     pub address: Ipv6Addr,
     /// The prefix's length.
-    pub bits: u8,
+    pub prefix_len: u8,
     /// Whether the whole prefix is one hop away.
     pub on_link: bool,
     /// Whether nodes may make their own addresses from it.
@@ -115,9 +115,9 @@ pub struct PrefixInfo {
     /// Whether `address` is the sender's.
     pub router_address: bool,
     /// The seconds that addresses stay valid; `u32::MAX` for ever.
-    pub valid_lifetime: u32,
+    pub valid_lifetime_secs: u32,
     /// The seconds that addresses stay preferred; `u32::MAX` for ever.
-    pub preferred_lifetime: u32,
+    pub preferred_lifetime_secs: u32,
 }
 
 impl PrefixInfo {
@@ -125,32 +125,32 @@ impl PrefixInfo {
     pub const fn new(prefix: Prefix) -> Self {
         Self {
             address: prefix.address(),
-            bits: prefix.bits(),
+            prefix_len: prefix.prefix_len(),
             on_link: false,
             autonomous: true,
             router_address: false,
-            valid_lifetime: u32::MAX,
-            preferred_lifetime: u32::MAX,
+            valid_lifetime_secs: u32::MAX,
+            preferred_lifetime_secs: u32::MAX,
         }
     }
 
     /// The prefix alone.
     pub fn prefix(&self) -> Prefix {
-        Prefix::new(self.address, self.bits)
+        Prefix::new(self.address, self.prefix_len)
     }
 
     pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
-        let [bits, flags] = reader.array()?;
-        let (valid_lifetime, preferred_lifetime) = (reader.u32_be()?, reader.u32_be()?);
+        let [prefix_len, flags] = reader.array()?;
+        let (valid_lifetime_secs, preferred_lifetime_secs) = (reader.u32_be()?, reader.u32_be()?);
         reader.bytes(4)?;
         Ok(Self {
-            address: short_prefix(reader.bytes(16)?, bits)?,
-            bits,
+            address: short_prefix(reader.bytes(16)?, prefix_len)?,
+            prefix_len,
             on_link: flags & 0x80 != 0,
             autonomous: flags & 0x40 != 0,
             router_address: flags & 0x20 != 0,
-            valid_lifetime,
-            preferred_lifetime,
+            valid_lifetime_secs,
+            preferred_lifetime_secs,
         })
     }
 
@@ -159,8 +159,8 @@ impl PrefixInfo {
             | flag(self.autonomous, 0x40)
             | flag(self.router_address, 0x20);
         let ([a, b, c, d], [e, f, g, h]) =
-            (self.valid_lifetime.to_be_bytes(), self.preferred_lifetime.to_be_bytes());
-        let head = [at_most(self.bits, 128)?, flags, a, b, c, d, e, f, g, h, 0, 0, 0, 0];
+            (self.valid_lifetime_secs.to_be_bytes(), self.preferred_lifetime_secs.to_be_bytes());
+        let head = [at_most(self.prefix_len, 128)?, flags, a, b, c, d, e, f, g, h, 0, 0, 0, 0];
         write_parts(writer, PREFIX, &head, &self.address.octets())
     }
 }
@@ -173,29 +173,34 @@ pub struct RouteInfo {
     /// The prefix.
     pub address: Ipv6Addr,
     /// The prefix's length.
-    pub bits: u8,
+    pub prefix_len: u8,
     /// As in RFC 4191: 1 is high, 0 medium and 3 low.
     pub preference: u8,
     /// The seconds that the route lasts; `u32::MAX` for ever.
-    pub lifetime: u32,
+    pub lifetime_secs: u32,
 }
 
 impl RouteInfo {
     /// A route of medium preference.
-    pub const fn new(prefix: Prefix, lifetime: u32) -> Self {
-        Self { address: prefix.address(), bits: prefix.bits(), preference: 0, lifetime }
+    pub const fn new(prefix: Prefix, lifetime_secs: u32) -> Self {
+        Self {
+            address: prefix.address(),
+            prefix_len: prefix.prefix_len(),
+            preference: 0,
+            lifetime_secs,
+        }
     }
 
     pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
-        let [bits, flags] = reader.array()?;
-        let lifetime = reader.u32_be()?;
-        let address = short_prefix(reader.rest(), bits)?;
-        Ok(Self { address, bits, preference: flags >> 3 & 3, lifetime })
+        let [prefix_len, flags] = reader.array()?;
+        let lifetime_secs = reader.u32_be()?;
+        let address = short_prefix(reader.rest(), prefix_len)?;
+        Ok(Self { address, prefix_len, preference: flags >> 3 & 3, lifetime_secs })
     }
 
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
-        let [a, b, c, d] = self.lifetime.to_be_bytes();
-        let head = [at_most(self.bits, 128)?, at_most(self.preference, 3)? << 3, a, b, c, d];
+        let [a, b, c, d] = self.lifetime_secs.to_be_bytes();
+        let head = [at_most(self.prefix_len, 128)?, at_most(self.preference, 3)? << 3, a, b, c, d];
         write_parts(writer, ROUTE, &head, &self.address.octets())
     }
 }

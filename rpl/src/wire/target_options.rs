@@ -16,27 +16,27 @@ pub struct Target {
     /// The prefix as it was sent. It is always written as 16 bytes, which some stacks need.
     pub address: Ipv6Addr,
     /// The prefix's length.
-    pub bits: u8,
+    pub prefix_len: u8,
 }
 
 impl Target {
     /// A target of this prefix.
     pub const fn new(prefix: Prefix) -> Self {
-        Self { address: prefix.address(), bits: prefix.bits() }
+        Self { address: prefix.address(), prefix_len: prefix.prefix_len() }
     }
 
     /// The prefix, without any bits past its length.
     pub fn prefix(&self) -> Prefix {
-        Prefix::new(self.address, self.bits)
+        Prefix::new(self.address, self.prefix_len)
     }
 
     pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Error> {
-        let [_, bits] = reader.array()?;
-        Ok(Self { address: short_prefix(reader.rest(), bits)?, bits })
+        let [_, prefix_len] = reader.array()?;
+        Ok(Self { address: short_prefix(reader.rest(), prefix_len)?, prefix_len })
     }
 
     pub(crate) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
-        write_parts(writer, TARGET, &[0, at_most(self.bits, 128)?], &self.address.octets())
+        write_parts(writer, TARGET, &[0, at_most(self.prefix_len, 128)?], &self.address.octets())
     }
 }
 

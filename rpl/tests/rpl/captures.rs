@@ -9,8 +9,8 @@ use motenet_rpl::*;
 use crate::peer::*;
 
 struct Heard {
-    source: Ipv6Addr,
-    destination: Ipv6Addr,
+    src: Ipv6Addr,
+    dst: Ipv6Addr,
     code: u8,
     body: Vec<u8>,
 }
@@ -27,12 +27,10 @@ fn messages(name: &str) -> Vec<Heard> {
     let output = Command::new("tshark").args(options.split(' ')).arg(path).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let heard = |line: &str| {
-        let [source, destination, hex] = line.split('\t').collect::<Vec<_>>()[..] else {
-            panic!("{line}")
-        };
+        let [src, dst, hex] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
         let byte = |at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap();
         let body = (8..hex.len()).step_by(2).map(byte).collect();
-        Heard { source: ip(source), destination: ip(destination), code: byte(2), body }
+        Heard { src: ip(src), dst: ip(dst), code: byte(2), body }
     };
     String::from_utf8(output.stdout).unwrap().lines().map(heard).collect()
 }
@@ -45,19 +43,16 @@ fn same_node(a: Ipv6Addr, b: Ipv6Addr) -> bool {
 fn stand_in(capture: &[Heard], node: &str, neighbours: &[&str], mode: Mode) -> Bench {
     let node = ip(node);
     let mut bench = Bench::new(Config::default(), node, 64);
-    for heard in capture.iter().filter(|it| neighbours.iter().any(|from| ip(from) == it.source)) {
-        if heard.destination.is_multicast() || heard.destination == node {
-            bench.hear_bytes(heard.source, heard.destination, heard.code, &heard.body).unwrap();
+    for heard in capture.iter().filter(|it| neighbours.iter().any(|from| ip(from) == it.src)) {
+        if heard.dst.is_multicast() || heard.dst == node {
+            bench.hear_bytes(heard.src, heard.dst, heard.code, &heard.body).unwrap();
         }
     }
     assert_eq!((bench.rpl.dodag().unwrap().mode, bench.rpl.is_router()), (mode, true));
     let ours = bench.run(3, Message::DAO).remove(0);
     let theirs =
-        capture.iter().find(|it| it.code == Message::DAO && same_node(it.source, node)).unwrap();
-    assert_eq!(
-        (ours.transmit.source, ours.transmit.destination),
-        (theirs.source, theirs.destination)
-    );
+        capture.iter().find(|it| it.code == Message::DAO && same_node(it.src, node)).unwrap();
+    assert_eq!((ours.transmit.src, ours.transmit.dst), (theirs.src, theirs.dst));
     let Ok(Message::Dao(theirs)) = Message::parse(theirs.code, &theirs.body) else { panic!() };
     let gist = |dao: Dao<'_>| {
         let paths =
@@ -76,10 +71,11 @@ fn root_of(capture: &[Heard], link_local: &str, address: &str, instance: u8, mod
     (config.role, config.instance, config.mode) = (Role::Root, Some(instance), mode);
     let mut root = Bench::new(config, ip(link_local), 64);
     root.rpl.set_address(root.now, Some(ip(address)));
-    for heard in capture.iter().filter(|it| {
-        it.code == Message::DAO && [ip(link_local), ip(address)].contains(&it.destination)
-    }) {
-        root.hear_bytes(heard.source, heard.destination, heard.code, &heard.body).unwrap();
+    for heard in capture
+        .iter()
+        .filter(|it| it.code == Message::DAO && [ip(link_local), ip(address)].contains(&it.dst))
+    {
+        root.hear_bytes(heard.src, heard.dst, heard.code, &heard.body).unwrap();
     }
     root
 }
@@ -114,7 +110,7 @@ fn shared_contiki_ng_in_non_storing_mode() {
     assert_eq!(route, ["fd00::203:3:3:3", "fd00::205:5:5:5"].map(ip));
     let theirs = capture.iter().find(|it| it.code == Message::DAO_ACK).unwrap();
     let ours = root.run(0, Message::DAO_ACK).remove(0);
-    assert_eq!((ours.transmit.destination, &ours.body), (theirs.destination, &theirs.body));
+    assert_eq!((ours.transmit.dst, &ours.body), (theirs.dst, &theirs.body));
 }
 
 #[test]
@@ -122,7 +118,7 @@ fn shared_contiki_ng_in_non_storing_mode() {
 fn shared_classic_contiki_in_storing_mode() {
     let capture = messages("rpl-foren6-collect");
     let node = stand_in(&capture, "fe80::212:7402:2:202", &["fe80::212:7401:1:101"], Mode::STORING);
-    assert_eq!(node.rpl.dodag().unwrap().prefix.unwrap().valid_lifetime, u32::MAX);
+    assert_eq!(node.rpl.dodag().unwrap().prefix.unwrap().valid_lifetime_secs, u32::MAX);
     assert!(
         root_of(&capture, "fe80::212:7401:1:101", "aaaa::1", 30, Mode::STORING).vias().len() > 1
     );
@@ -133,16 +129,13 @@ fn shared_classic_contiki_in_storing_mode() {
 fn shared_captures_heard_whole_by_a_newcomer() {
     for name in ["rpl-riot-native-storing-frag", "rpl-cooja-coap-srh", "rpl-foren6-collect"] {
         let mut bench = Bench::new(Config::default(), ip("fe80::99"), 64);
-        for heard in messages(name).iter().filter(|it| it.destination.is_multicast()) {
-            bench.hear_bytes(heard.source, heard.destination, heard.code, &heard.body).unwrap();
+        for heard in messages(name).iter().filter(|it| it.dst.is_multicast()) {
+            bench.hear_bytes(heard.src, heard.dst, heard.code, &heard.body).unwrap();
         }
         let dao = bench.run(10, Message::DAO).pop().unwrap();
         let (dodag, (target, transit)) = (bench.rpl.dodag().unwrap(), dao.path());
         let expected = if dodag.mode.is_storing() { bench.rpl.parent() } else { Some(dodag.id) };
-        assert_eq!(
-            (Some(dao.transmit.destination), Some(target.address)),
-            (expected, bench.rpl.address())
-        );
+        assert_eq!((Some(dao.transmit.dst), Some(target.address)), (expected, bench.rpl.address()));
         assert_eq!(transit.parent.is_none(), dodag.mode.is_storing(), "{name}");
     }
 }

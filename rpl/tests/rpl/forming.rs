@@ -246,7 +246,7 @@ fn a_node_that_a_full_parent_refuses_finds_another() {
     let mut mesh = Mesh::with_links(4, &[(0, 1), (0, 2), (1, 3)], in_mode(Mode::STORING));
     mesh.boot(1, Config::default(), 0);
     mesh.run(30);
-    assert!(!mesh.rpl(3).is_reachable() && mesh.rpl(1).counters().routes_full > 0);
+    assert!(!mesh.rpl(3).is_reachable() && mesh.rpl(1).stats().routes_full > 0);
     mesh.link(2, 3, 100);
     mesh.run(600);
     assert!(mesh.parent(3) == Some(2) && mesh.delivers(0, 3));

@@ -177,7 +177,7 @@ impl Mesh {
                 let (to, sent, body) = self.in_flight.pop_first().unwrap().1;
                 if self.nodes[to].alive {
                     self.with(to, |rpl, now| {
-                        rpl.handle_input(now, sent.source, sent.destination, sent.code, &body)
+                        rpl.handle_input(now, sent.src, sent.dst, sent.code, &body)
                     })
                     .unwrap();
                 }
@@ -209,8 +209,8 @@ impl Mesh {
         self.nodes.iter().all(|node| !node.alive || node.rpl.is_reachable())
     }
 
-    pub fn total(&self, counter: impl Fn(&Counters) -> u32) -> u32 {
-        self.nodes.iter().map(|node| counter(node.rpl.counters())).sum()
+    pub fn total(&self, counter: impl Fn(&Stats) -> u32) -> u32 {
+        self.nodes.iter().map(|node| counter(&node.rpl.stats())).sum()
     }
 
     /// Carries a packet all the way at once, as each node on the way decides.
@@ -300,7 +300,7 @@ impl Mesh {
             }
             let Some(sent) = rpl.poll_transmit(now, &mut body) else { break };
             self.sent[usize::from(sent.code)] += 1;
-            for (to, hops) in self.receivers(node, sent.destination) {
+            for (to, hops) in self.receivers(node, sent.dst) {
                 self.serial += 1;
                 let key = (now + self.hop_time * hops, self.serial);
                 self.in_flight.insert(key, (to, sent, body[..sent.len].to_vec()));

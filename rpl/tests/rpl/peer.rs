@@ -119,7 +119,7 @@ impl Bench {
 
     pub fn acknowledge(&mut self, sent: &Sent) {
         let ack = DaoAck::new(sent.dao().instance, sent.dao().sequence, 0);
-        self.hear(sent.transmit.destination, sent.transmit.source, Message::DaoAck(ack));
+        self.hear(sent.transmit.dst, sent.transmit.src, Message::DaoAck(ack));
     }
 
     /// Lets time pass, and gives the messages with one code that were sent since the last call.

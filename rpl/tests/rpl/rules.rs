@@ -39,7 +39,7 @@ fn a_rank_error_is_flagged_the_first_time_and_dropped_the_second() {
     }
     assert_eq!(forward(&mut router, 8, 0, 0x40, 700), Ok((1, 0x40)));
     assert_eq!(forward(&mut router, 1, 8, 0x80, 256), Ok((8, 0x80)));
-    assert_eq!(router.rpl.counters().rank_errors, 0);
+    assert_eq!(router.rpl.stats().rank_errors, 0);
 
     assert_eq!(forward(&mut router, 8, 0, 0, 300), Ok((1, 0x40)));
     assert_eq!(forward(&mut router, 8, 0, 0, 2), Ok((1, 0x40)));
@@ -73,7 +73,7 @@ fn a_parent_that_sends_upward_through_its_child_is_given_up_with_poison() {
     let mut router = storing_router();
     assert!(forward(&mut router, 1, 0, 0, 256).is_err());
     let dios = router.run(5, Message::DIO);
-    assert_eq!(dios.iter().filter(|it| it.transmit.destination == ALL_RPL_NODES).count(), 3);
+    assert_eq!(dios.iter().filter(|it| it.transmit.dst == ALL_RPL_NODES).count(), 3);
     assert!(dios.iter().all(|it| it.dio().rank == Rank::INFINITE));
 }
 
@@ -123,14 +123,14 @@ fn a_dco_follows_the_old_path_and_clears_only_older_routes() {
     router.hear_paths(DAO, link_local(7), &[9], transit(241, 30, None));
     router.hear_paths(DAO, link_local(8), &[9], transit(242, 30, None));
     let dco = router.run(0, Message::DCO).pop().unwrap();
-    assert_eq!((dco.transmit.destination, dco.dao().status), (link_local(7), 195));
+    assert_eq!((dco.transmit.dst, dco.dao().status), (link_local(7), 195));
     assert_eq!(dco.path(), (Target::new(global(9).into()), Transit::new(Lollipop(242), 0)));
 
     router.hear_paths(Message::DCO, link_local(1), &[9], transit(242, 0, None));
     assert_eq!((router.vias().len(), router.run(0, Message::DCO).len()), (1, 0));
     router.hear_paths(Message::DCO, link_local(1), &[9], transit(243, 0, None));
     assert_eq!(
-        (router.vias().len(), router.run(0, Message::DCO)[0].transmit.destination),
+        (router.vias().len(), router.run(0, Message::DCO)[0].transmit.dst),
         (0, link_local(8))
     );
     router.hear_paths(Message::DCO, link_local(1), &[9], transit(243, 0, None));
@@ -144,10 +144,8 @@ fn a_former_parent_gets_a_no_path_after_the_new_one_has_the_route() {
     assert_eq!(router.rpl.parent(), Some(link_local(1)));
     (0..4).for_each(|_| router.rpl.handle_link_result(router.now, link_local(2), true, 1));
     let daos = router.run(30, DAO);
-    let seen: Vec<_> = daos
-        .iter()
-        .map(|it| (node_of(it.transmit.destination), it.path().1.path_lifetime))
-        .collect();
+    let seen: Vec<_> =
+        daos.iter().map(|it| (node_of(it.transmit.dst), it.path().1.path_lifetime)).collect();
     assert_eq!((seen[0], seen.iter().filter(|&&it| it == (1, 0)).count()), ((2, 30), 1));
 }
 
@@ -209,7 +207,7 @@ fn a_dis_is_answered_only_if_it_matches() {
         let options = [ControlOption::Solicited(wanted)];
         dis.options = List::new(&options);
         router.hear(link_local(8), to, Message::Dis(dis));
-        router.run(5, Message::DIO).iter().map(|it| it.transmit.destination).collect::<Vec<_>>()
+        router.run(5, Message::DIO).iter().map(|it| it.transmit.dst).collect::<Vec<_>>()
     };
     for to in [link_local(SUBJECT), ALL_RPL_NODES] {
         assert!(ask(to, |it| it.instance = Some(1)).is_empty());
@@ -224,7 +222,7 @@ fn a_dis_is_answered_only_if_it_matches() {
 fn a_dio_without_a_configuration_as_riot_sends_is_asked_for_one() {
     let mut router = Bench::new(Config::default(), link_local(SUBJECT), 0);
     router.hear_dio(1, Mode::STORING, 256, |options| options[0] = ControlOption::Pad1);
-    assert_eq!(router.run(0, Message::DIS)[0].transmit.destination, link_local(1));
+    assert_eq!(router.run(0, Message::DIS)[0].transmit.dst, link_local(1));
     assert!(!router.rpl.is_joined());
 }
 
@@ -268,7 +266,7 @@ fn unusable_messages_are_refused_with_their_cause() {
     ] {
         assert_eq!(router.hear_bytes(source, ALL_RPL_NODES, code, body), Err(error));
     }
-    assert_eq!((router.rpl.counters().refused_messages, router.rpl.is_reachable()), (5, true));
+    assert_eq!((router.rpl.stats().refused_messages, router.rpl.is_reachable()), (5, true));
 }
 
 #[test]
@@ -279,7 +277,7 @@ fn ten_thousand_routes_are_all_found_and_one_more_is_refused() {
     }
     let refused: Vec<_> =
         root.run(0, Message::DAO_ACK).into_iter().filter(|it| it.body[3] >= 128).collect();
-    assert_eq!((refused.len(), refused[0].transmit.destination), (1, global(10_001)));
+    assert_eq!((refused.len(), refused[0].transmit.dst), (1, global(10_001)));
     for node in 1..=10_000_usize {
         let decision = root.rpl.route(root.now, global(node), Origin::Local, None);
         assert!(matches!(decision, Decision::Send(hop) if u32::from(hop.segments) == node.ilog(3)));

@@ -141,12 +141,12 @@ pub fn packet(src: Ipv6Addr, dst: Ipv6Addr, protocol: Protocol, payload: &[u8]) 
 
 pub fn udp(src: Ipv6Addr, dst: Ipv6Addr, port: u16, payload: &[u8]) -> Vec<u8> {
     let mut datagram = [&[0; 8][..], payload].concat();
-    UdpHeader::finish(&mut datagram, (src, PORT), (dst, port)).unwrap();
+    UdpHeader::finish(&mut datagram, src, PORT, dst, port).unwrap();
     packet(src, dst, Protocol::UDP, &datagram)
 }
 
 pub fn icmp(src: Ipv6Addr, dst: Ipv6Addr, kind: u8, body: &[u8]) -> Vec<u8> {
     let mut message = [&[0; 4][..], body].concat();
-    Icmpv6::finish(&mut message, (kind, 0), src, dst).unwrap();
+    Icmpv6::finish(&mut message, kind, 0, src, dst).unwrap();
     packet(src, dst, Protocol::ICMPV6, &message)
 }

@@ -61,6 +61,7 @@ impl<'a> Chain<'a> {
 impl Codec<'_> {
     /// The link addresses from which the IPHC header after these routing headers derives: inside
     /// a tunnel, those of its ends (5.2.3). One that depends on an unknown root is absent.
+    #[doc(hidden)]
     pub fn link_inside(&self, link: &Link, page: &Page1<'_>) -> Result<Link, Error> {
         let chain = Chain::take(&mut page.headers.iter())?;
         let Some((_, encapsulator)) = chain.tunnel else { return Ok(*link) };

@@ -5,6 +5,8 @@ use motenet_base::{Duration, InvalidSetting};
 use super::{QueueSlot, RecoverySlot, RelaySlot};
 use crate::reassembler;
 
+const MAX_SLOTS: usize = 4096;
+
 /// How a packet that needs several frames crosses a router.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -43,7 +45,7 @@ pub enum BackPressure {
 }
 
 /// An [`Interface`](super::Interface)'s settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
@@ -69,6 +71,9 @@ pub struct Config {
     pub deaf_at: Option<u16>,
     /// UDP from this port is taken for responses, which go first and are never slowed.
     pub response_port: Option<u16>,
+    /// The ICMPv6 type of the routing protocol, whose messages are control messages as neighbour
+    /// discovery's are. Default none.
+    pub routing_kind: Option<u8>,
 }
 
 impl Default for Config {
@@ -84,22 +89,26 @@ impl Default for Config {
             threshold: None,
             deaf_at: None,
             response_port: None,
+            routing_kind: None,
         }
     }
 }
 
 impl Config {
+    /// Names the first setting that is out of its range for any queue. An interface also checks
+    /// that `reserved`, `threshold` and `deaf_at` fit the queue that it is given.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        self.check(MAX_SLOTS).and(self.reassembly.validate())
+    }
+
     pub(super) fn check(&self, slots: usize) -> Result<(), InvalidSetting> {
-        InvalidSetting::check("the queue's slots", slots as u64, 1..=4096)?;
+        let timeout = self.recovery_timeout.as_micros();
+        InvalidSetting::check("recovery_timeout in µs", timeout, 1_000..=60_000_000)?;
+        InvalidSetting::check("the queue's slots", slots as u64, 1..=MAX_SLOTS as u64)?;
         InvalidSetting::check("reserved", self.reserved, 0..=slots as u64 - 1)?;
         let room = slots as u64 - u64::from(self.reserved);
         InvalidSetting::check("threshold", self.threshold.unwrap_or(1), 1..=room)?;
-        InvalidSetting::check("deaf_at", self.deaf_at.unwrap_or(1), 1..=room)?;
-        InvalidSetting::check(
-            "recovery_timeout in ms",
-            self.recovery_timeout.as_millis(),
-            1..=60_000,
-        )
+        InvalidSetting::check("deaf_at", self.deaf_at.unwrap_or(1), 1..=room)
     }
 
     pub(super) fn forwards(&self) -> bool {
@@ -135,7 +144,7 @@ pub struct Tables<'a> {
     /// The packets that wait to be sent.
     pub queue: &'a mut [QueueSlot],
     /// The packets under reassembly.
-    pub reassemblies: &'a mut [reassembler::Slot],
+    pub reassemblies: &'a mut [reassembler::ReassemblySlot],
     /// The packets whose fragments are being passed on. Without room, they are reassembled.
     pub relays: &'a mut [RelaySlot],
     /// The packets under reassembly from recoverable fragments.

@@ -25,10 +25,9 @@ use self::relay::Relay;
 pub use self::relay::RelaySlot;
 use crate::ip::{Ipv6Packet, Protocol, UdpHeader};
 use crate::wire::nd::Message;
-use crate::{Error, Fragmenter, LinkAddress, Reassembler};
+use crate::{Error, Fragmenter, Link, LinkAddress, Reassembler};
 
 const FORWARDING: bool = cfg!(feature = "fragment-forwarding");
-const RPL: u8 = 155;
 
 /// What an interface needs to know of the link below.
 pub trait LinkLayer {
@@ -45,17 +44,35 @@ pub trait LinkLayer {
 #[non_exhaustive]
 pub struct Hop {
     /// The neighbour, or [`LinkAddress::BROADCAST`].
-    pub to: LinkAddress,
+    pub dst: LinkAddress,
     /// The neighbour that it came from, if any did.
-    pub from: Option<LinkAddress>,
+    pub src: Option<LinkAddress>,
     /// It follows the default route, and moves with that in [`Interface::redirect`].
     pub by_default: bool,
 }
 
 impl Hop {
     /// The way of a packet from this node to one neighbour.
-    pub const fn new(to: LinkAddress) -> Self {
-        Self { to, from: None, by_default: false }
+    pub const fn new(dst: LinkAddress) -> Self {
+        Self { dst, src: None, by_default: false }
+    }
+}
+
+/// A received frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub struct Input<'a> {
+    /// Its addresses.
+    pub link: Link,
+    /// Its payload.
+    pub payload: &'a [u8],
+}
+
+impl<'a> Input<'a> {
+    /// A frame with these addresses and this payload.
+    pub const fn new(link: Link, payload: &'a [u8]) -> Self {
+        Self { link, payload }
     }
 }
 
@@ -147,12 +164,12 @@ impl<'a> Interface<'a> {
         })
     }
 
-    /// Whether there is room for this many packets of the node's own, or from its uplink. `ports`
-    /// are the source and destination port, if they are UDP.
-    pub fn can_send(&self, packets: usize, ports: Option<(u16, u16)>) -> bool {
+    /// Whether there is room for this many packets of the node's own, or from its uplink. For
+    /// UDP, [`Self::is_response`] says whether they are `responses`.
+    pub fn can_send(&self, packets: usize, responses: bool) -> bool {
         // Under back pressure the node's own packets must not shut its neighbours' out.
         let is_pressed = self.config.back_pressure != BackPressure::None
-            && !ports.is_some_and(|ports| self.is_response(ports))
+            && !responses
             && self.queue.load() >= self.threshold();
         !is_pressed && packets <= self.queue.room_for_data()
     }
@@ -172,7 +189,7 @@ impl<'a> Interface<'a> {
     /// Moves the packets that follow the default route to its new next hop.
     pub fn redirect(&mut self, now: Instant, to: LinkAddress) {
         for entry in
-            self.queue.iter_mut().filter(|entry| entry.hop.by_default && entry.hop.to != to)
+            self.queue.iter_mut().filter(|entry| entry.hop.by_default && entry.hop.dst != to)
         {
             self.tag = self.tag.wrapping_add(1);
             entry.redirect(now, to, self.tag);
@@ -212,7 +229,7 @@ impl<'a> Interface<'a> {
         }
         let oldest =
             |class| self.queue.iter().find(|entry| entry.class == class).map(|entry| entry.hop);
-        oldest(Class::Data).map(|hop| hop.to).or_else(|| oldest(Class::Response)?.from)
+        oldest(Class::Data).map(|hop| hop.dst).or_else(|| oldest(Class::Response)?.src)
     }
 
     /// Whether neighbours can go deaf, so that the attempts which a frame took say nothing of its link.
@@ -283,18 +300,25 @@ impl<'a> Interface<'a> {
         let is_tunnel = outer.protocol == Protocol::IPV6;
         let inner = Ipv6Packet::parse(if is_tunnel { outer.payload } else { &[] });
         let packet = inner.as_ref().unwrap_or(outer);
-        let is_control = |kind| matches!(kind, RPL | Self::NOTICE) || Message::has_kind(kind);
+        let is_control = |kind| {
+            Some(kind) == self.config.routing_kind
+                || kind == Self::NOTICE
+                || Message::has_kind(kind)
+        };
         match (packet.protocol, packet.payload.first(), UdpHeader::parse(packet.payload)) {
             (Protocol::ICMPV6, Some(&kind), _) if is_control(kind) => Class::Control,
-            (Protocol::UDP, _, Ok((udp, _))) if self.is_response((udp.src_port, udp.dst_port)) => {
+            (Protocol::UDP, _, Ok((udp, _))) if self.is_response(udp.src_port, udp.dst_port) => {
                 Class::Response
             }
             _ => Class::Data,
         }
     }
 
-    fn is_response(&self, (src, dst): (u16, u16)) -> bool {
-        cfg!(feature = "back-pressure") && self.config.response_port == Some(src) && src != dst
+    /// Whether UDP between these ports counts as a response: see [`Config::response_port`].
+    pub fn is_response(&self, src_port: u16, dst_port: u16) -> bool {
+        cfg!(feature = "back-pressure")
+            && self.config.response_port == Some(src_port)
+            && src_port != dst_port
     }
 
     fn enqueue(
@@ -306,7 +330,7 @@ impl<'a> Interface<'a> {
         progress: Progress,
     ) -> Result<(), Error> {
         if self.config.pushes().0
-            && let (Some(from), Class::Data) = (hop.from, class)
+            && let (Some(from), Class::Data) = (hop.src, class)
             && self.queue.load() >= self.threshold()
         {
             self.griping.complain(now, from);
@@ -316,7 +340,7 @@ impl<'a> Interface<'a> {
         let is_full = self.queue.is_full() || (!may_use_reserve && self.queue.room_for_data() == 0);
         // A node that can go deaf keeps what it has acknowledged.
         if is_full && !self.config.pushes().1 {
-            self.push_out(pool, hop.from);
+            self.push_out(pool, hop.src);
         }
         let entry = queue::Entry::new(now, packet, hop, class, progress);
         self.queue.push(entry, may_use_reserve).map_err(|packet| {

@@ -48,7 +48,7 @@ impl Entry {
             Progress::Plain { at, .. } => *at = Fragmenter::new(tag),
             Progress::Recoverable(resender) => resender.start_over(tag as u8),
         }
-        (self.hop.to, self.due, self.tries) = (to, now, 0);
+        (self.hop.dst, self.due, self.tries) = (to, now, 0);
     }
 
     /// Whether later packets for the same neighbour must wait for it.
@@ -56,7 +56,7 @@ impl Entry {
         let awaits_ack =
             matches!(self.progress, Progress::Recoverable(resender) if resender.waits());
         // Relayed fragments cannot wait out the gaps between this node's own.
-        let lane = |of: &Self| (of.hop.to, of.class, matches!(of.progress, Progress::Ready(_)));
+        let lane = |of: &Self| (of.hop.dst, of.class, matches!(of.progress, Progress::Ready(_)));
         lane(self) == lane(other) && !awaits_ack
     }
 }
@@ -144,7 +144,7 @@ impl<'a> Queue<'a> {
     pub(super) fn is_next(&self, index: usize, entry: &Entry) -> bool {
         entry.with_link.is_none()
             && !self.iter().enumerate().any(|(at, other)| {
-                other.with_link == Some(entry.hop.to) || (at < index && other.holds_up(entry))
+                other.with_link == Some(entry.hop.dst) || (at < index && other.holds_up(entry))
             })
     }
 
@@ -153,14 +153,14 @@ impl<'a> Queue<'a> {
     pub(super) fn surplus(&self, sender: Option<LinkAddress>) -> Option<usize> {
         let holding = |index: usize| {
             let entry = self.slots.get(index)?.0.as_ref()?;
-            entry.hop.from.map(|_| Holding { sender: entry.hop.from, advanced: entry.due })
+            entry.hop.src.map(|_| Holding { sender: entry.hop.src, advanced: entry.due })
         };
         let greediest =
             Contest { len: self.iter().count(), holding: &holding, sender }.greediest()?;
         let loose = self
             .iter()
             .enumerate()
-            .filter(|(_, it)| it.hop.from == greediest && it.with_link.is_none());
+            .filter(|(_, it)| it.hop.src == greediest && it.with_link.is_none());
         loose.max_by_key(|(_, entry)| entry.class).map(|(index, _)| index)
     }
 }

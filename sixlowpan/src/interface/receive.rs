@@ -4,7 +4,7 @@ use motenet_base::internal::fnv1a;
 use motenet_base::{Instant, Packet, Pool};
 
 use super::relay::SCRATCH;
-use super::{FORWARDING, Hop, Interface, LinkLayer};
+use super::{FORWARDING, Hop, Input, Interface, LinkLayer};
 use crate::ip::Ipv6Packet;
 use crate::wire::{Fragment, FragmentAck, Payload, RecoverableFragment};
 use crate::{Codec, Error, Link, LinkAddress, ip};
@@ -45,16 +45,14 @@ impl Interface<'_> {
         &mut self,
         now: Instant,
         pool: &mut Pool<'_>,
-        (codec, below): (&Codec<'_>, &dyn LinkLayer),
-        (link, bytes): (Link, &[u8]),
+        codec: &Codec<'_>,
+        below: &dyn LinkLayer,
+        Input { link, payload }: Input<'_>,
         route: &mut dyn FnMut(&mut [u8]) -> Option<Hop>,
     ) -> Result<Option<Packet>, Error> {
-        let payload = Payload::parse(bytes)?;
+        let payload = Payload::parse(payload)?;
         let is_for_us = |to| to == self.own || matches!(to, LinkAddress::Short(0x8000..));
-        if payload
-            .mesh
-            .is_some_and(|mesh| !is_for_us(mesh.destination) && link.dst != Some(mesh.destination))
-        {
+        if payload.mesh.is_some_and(|mesh| !is_for_us(mesh.dst) && link.dst != Some(mesh.dst)) {
             return Err(Error::NoRoute);
         }
         let is_direct = payload.mesh.is_none() && link.dst != Some(LinkAddress::BROADCAST);
@@ -163,7 +161,7 @@ impl Interface<'_> {
             None if opens && self.relay_first(pool, frame).is_some() => return Ok(None),
             None if !opens && self.relay_recoverable(pool, frame, header) => return Ok(None),
             None if !opens => Err(Error::NoRoute),
-            None if header.offset > limits.max_size => Err(Error::DatagramTooLong(header.offset)),
+            None if header.offset > limits.max_size => Err(Error::TooLong(header.offset)),
             None => {
                 self.forget_path(from, header.tag.into());
                 self.recovery.open(

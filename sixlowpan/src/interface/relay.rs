@@ -109,23 +109,23 @@ impl Interface<'_> {
             (Codec::new(frame.codec.contexts), [0; SCRATCH], [0; SCRATCH]);
         let came = codec.decompress_headers(&frame.link, payload.rest, &mut plain).ok()?;
         let packet = came.append_payload(payload.rest, &mut plain).ok()?;
-        let hop = Hop { from: Some(from), by_default: false, ..(frame.route)(packet)? };
+        let hop = Hop { src: Some(from), by_default: false, ..(frame.route)(packet)? };
         let link =
-            if kind == Kind::Recoverable { Link::default() } else { Link::new(self.own, hop.to) };
+            if kind == Kind::Recoverable { Link::default() } else { Link::new(self.own, hop.dst) };
         let goes = codec.compress_headers(&link, packet, &mut out).ok()?;
         let len = goes.append_payload(packet, &mut out).ok()?.len();
         let digest = frame.digest();
         let known = self
             .relay
             .find(&|path| (path.kind, path.from, path.digest) == (kind, (from, tag), digest));
-        let known = known.map(|path| path.to).filter(|to| to.0 == hop.to);
+        let known = known.map(|path| path.to).filter(|to| to.0 == hop.dst);
         if known.is_some() && kind != Kind::Recoverable {
             // It has gone on already, and with another rank in it the copy would look like a conflict.
             return Some(());
         }
         let mask = if kind == Kind::Recoverable { 0xff } else { 0xffff };
-        let to = known.unwrap_or_else(|| (hop.to, self.next_tag() & mask));
-        let (room, growth) = (frame.below.room(hop.to), len as i16 - payload.rest.len() as i16);
+        let to = known.unwrap_or_else(|| (hop.dst, self.next_tag() & mask));
+        let (room, growth) = (frame.below.room(hop.dst), len as i16 - payload.rest.len() as i16);
         let mut first = Payload { rest: out.get(..len)?, ..payload };
         let mut kept = packet.len();
         if let Some(header) = &mut first.recoverable {
@@ -138,7 +138,7 @@ impl Interface<'_> {
             (fragment.tag, first.rest) =
                 (to.1, out.get(..goes.written + kept.checked_sub(goes.read)?)?);
         }
-        if came.checksum_elided || goes.read != came.written || hop.to == LinkAddress::BROADCAST {
+        if came.checksum_elided || goes.read != came.written || hop.dst == LinkAddress::BROADCAST {
             return None;
         }
         let (class, from, complete) = (self.classify(packet), (from, tag), false);
@@ -237,14 +237,14 @@ impl Interface<'_> {
         let payload = Payload { ack: Some(ack), ..Payload::default() };
         // They count against the neighbour that caused them, so a flood cannot fill the queue.
         let is_answer =
-            |entry: &&Entry| entry.hop.to == to && matches!(entry.progress, Progress::Ready(None));
+            |entry: &&Entry| entry.hop.dst == to && matches!(entry.progress, Progress::Ready(None));
         if self.queue.iter().filter(is_answer).count() >= MAX_ANSWERS {
             return;
         }
         self.enqueue_payload(
             now,
             pool,
-            (Hop { from: Some(to), ..Hop::new(to) }, Class::Control),
+            (Hop { src: Some(to), ..Hop::new(to) }, Class::Control),
             payload,
         );
     }
@@ -283,7 +283,7 @@ impl Interface<'_> {
         if let Some(header) = &mut payload.recoverable {
             header.congested |= self.queue.load() >= self.threshold();
         }
-        let hop = Hop { from: Some(frame.from), ..Hop::new(path.to.0) };
+        let hop = Hop { src: Some(frame.from), ..Hop::new(path.to.0) };
         self.enqueue_payload(frame.now, pool, (hop, path.class), payload);
     }
 
@@ -296,14 +296,14 @@ impl Interface<'_> {
     ) {
         let len = 2 + RecoverableFragment::LEN + payload.rest.len();
         // It is written once, and then copied behind its packet's earlier fragments.
-        while pool.free_bytes() < 2 * len && self.push_out(pool, hop.from) {}
+        while pool.free_bytes() < 2 * len && self.push_out(pool, hop.src) {}
         let mut write = |out: &mut [u8]| {
             let (prefix, rest) = out.split_first_chunk_mut().ok_or(Error::BufferFull)?;
             let len = payload.emit(rest)?;
             *prefix = (len as u16).to_be_bytes();
             Ok(2 + len)
         };
-        let Ok(packet) = self.write_packet(now, pool, hop.from, len, &mut write) else {
+        let Ok(packet) = self.write_packet(now, pool, hop.src, len, &mut write) else {
             return count(&mut self.stats.queue_full);
         };
         let tag = payload.fragment.map(|it| it.tag).or(payload.recoverable.map(|it| it.tag.into()));

@@ -28,15 +28,16 @@ impl Interface<'_> {
                 .filter(|(index, entry)| {
                     self.due(entry) <= now && self.queue.is_next(*index, entry)
                 })
-                .filter(|(_, entry)| link.is_ready(entry.hop.to, entry.class == Class::Control))
+                .filter(|(_, entry)| link.is_ready(entry.hop.dst, entry.class == Class::Control))
                 .min_by_key(|(_, entry)| entry.class)?;
-            let (dst, control) = (entry.hop.to, entry.class == Class::Control);
-            let others = self.queue.iter().filter(|other| other.hop.to == dst).count() - 1;
+            let (dst, control) = (entry.hop.dst, entry.class == Class::Control);
+            let others = self.queue.iter().filter(|other| other.hop.dst == dst).count() - 1;
             let room = link.room(dst).min(out.len());
             match self.cut(pool, codec, index, out.get_mut(..room).unwrap_or_default()) {
                 Ok(Some((len, more))) => {
                     let backlog = (others + usize::from(more)).min(255) as u8;
-                    return Some(Transmit { dst, len, control, backlog });
+                    let frame = Transmit { dst, len, control, backlog };
+                    return Some(motenet_base::traced!("6lowpan", frame));
                 }
                 Ok(None) => count(&mut self.stats.unrecovered),
                 Err(_) => count(&mut self.stats.unsendable),
@@ -60,7 +61,7 @@ impl Interface<'_> {
         let Some((index, entry)) = found else { return delivered || !deaf };
         entry.with_link = None;
         let is_whole = matches!(entry.progress, Progress::Plain { next, .. } if next.is_done());
-        if entry.hop.to != dst && !(delivered && is_whole) {
+        if entry.hop.dst != dst && !(delivered && is_whole) {
             return true;
         } else if !delivered
             && entry.tries < self.config.retries.unwrap_or(if deaf { 14 } else { 2 })
@@ -103,7 +104,7 @@ impl Interface<'_> {
 
     pub(super) fn due(&self, entry: &Entry) -> Instant {
         let is_slowed = self.config.pushes().0 && entry.class == Class::Data;
-        if is_slowed { entry.due.max(self.griping.next_turn(entry.hop.to)) } else { entry.due }
+        if is_slowed { entry.due.max(self.griping.next_turn(entry.hop.dst)) } else { entry.due }
     }
 
     /// Takes an acknowledgement, and says whether it is for a packet that started here.
@@ -114,7 +115,7 @@ impl Interface<'_> {
         from: LinkAddress,
         ack: FragmentAck,
     ) -> bool {
-        let mut entries = self.queue.iter_mut().enumerate().filter(|(_, it)| it.hop.to == from);
+        let mut entries = self.queue.iter_mut().enumerate().filter(|(_, it)| it.hop.dst == from);
         let found = entries.find_map(|(index, entry)| match &mut entry.progress {
             Progress::Recoverable(resender) if resender.tag == ack.tag => {
                 Some((index, resender, &mut entry.due, entry.class))
@@ -149,13 +150,14 @@ impl Interface<'_> {
         out: &mut [u8],
     ) -> Result<Option<(usize, bool)>, Error> {
         let entry = self.queue.get_mut(index).ok_or(Error::QueueFull)?;
-        entry.with_link = Some(entry.hop.to);
+        entry.with_link = Some(entry.hop.dst);
         if let Progress::Plain { at, next } = &mut entry.progress {
-            let link = Link::new(self.own, entry.hop.to);
+            let link = Link::new(self.own, entry.hop.dst);
             *next = *at;
             let len = next.next_frame(codec, &link, pool.get(&entry.packet), out)?;
             let cut = len.map(|len| (len, !next.is_done()));
-            if next.is_done() || !self.config.recovers() || entry.hop.to == LinkAddress::BROADCAST {
+            if next.is_done() || !self.config.recovers() || entry.hop.dst == LinkAddress::BROADCAST
+            {
                 return Ok(cut);
             }
             let tag = at.tag() as u8;

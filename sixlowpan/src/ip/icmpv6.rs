@@ -54,7 +54,8 @@ impl<'a> Icmpv6<'a> {
     /// Fills in the first four bytes of a message whose body is in place, checksum and all.
     pub fn finish(
         message: &mut [u8],
-        (kind, code): (u8, u8),
+        kind: u8,
+        code: u8,
         src: Ipv6Addr,
         dst: Ipv6Addr,
     ) -> Result<(), Error> {

@@ -10,6 +10,7 @@ const PAD_N: u8 = 1;
 /// What RPL needs to know about a data packet to notice a loop (RFC 6550, 11.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub struct RplOption {
     /// The option type is 0x23, which other nodes skip (RFC 9008), and not 0x63.
     pub skippable: bool,
@@ -29,8 +30,18 @@ impl RplOption {
     const TYPE: u8 = 0x63;
     const SKIPPABLE_TYPE: u8 = 0x23;
 
+    /// An option of type 0x63 with no flag set.
+    pub const fn new(instance: u8, sender_rank: u16) -> Self {
+        Self::with_flags(false, 0, instance, sender_rank)
+    }
+
     /// An option whose O, R and F flags are the high three bits of `flags`.
-    pub(crate) const fn new(skippable: bool, flags: u8, instance: u8, sender_rank: u16) -> Self {
+    pub(crate) const fn with_flags(
+        skippable: bool,
+        flags: u8,
+        instance: u8,
+        sender_rank: u16,
+    ) -> Self {
         let (down, rank_error) = (flags & 0x80 != 0, flags & 0x40 != 0);
         let forwarding_error = flags & 0x20 != 0;
         Self { skippable, down, rank_error, forwarding_error, instance, sender_rank }
@@ -91,7 +102,7 @@ impl<'a> Item<'a> for Ipv6Option<'a> {
             }
             (RplOption::TYPE | RplOption::SKIPPABLE_TYPE, &[flags, instance, high, low]) => {
                 let rank = u16::from_be_bytes([high, low]);
-                Self::Rpl(RplOption::new(kind != RplOption::TYPE, flags, instance, rank))
+                Self::Rpl(RplOption::with_flags(kind != RplOption::TYPE, flags, instance, rank))
             }
             (_, data) => Self::Other(kind, data),
         })

@@ -83,8 +83,14 @@ pub(crate) fn innermost_udp(packet: &[u8]) -> Option<(Ipv6Packet<'_>, usize)> {
 pub(crate) fn restore_udp_checksum(packet: &mut [u8]) -> Result<(), Error> {
     let (inner, offset) = innermost_udp(packet).ok_or(Error::LengthMismatch)?;
     let (udp, _) = UdpHeader::parse(inner.payload)?;
-    let (src, dst) = ((inner.header.src, udp.src_port), (inner.final_dst, udp.dst_port));
-    UdpHeader::finish(packet.get_mut(offset..).unwrap_or_default(), src, dst)
+    let (src, dst) = (inner.header.src, inner.final_dst);
+    UdpHeader::finish(
+        packet.get_mut(offset..).unwrap_or_default(),
+        src,
+        udp.src_port,
+        dst,
+        udp.dst_port,
+    )
 }
 
 /// Sets the length of each IPv6 and UDP header in `headers`, which open a packet of `total` bytes.

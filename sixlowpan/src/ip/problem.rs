@@ -48,22 +48,22 @@ impl Problem {
 
     /// Turns a packet into the error that quotes it, from `src` to its sender.
     pub fn answer(self, packet: &mut PacketBuf<'_>, src: Ipv6Addr) -> Result<(), Error> {
-        let (kind, value) = match self {
-            Self::NoRoute => ((Icmpv6::DESTINATION_UNREACHABLE, 0), 0),
-            Self::BeyondScope => ((Icmpv6::DESTINATION_UNREACHABLE, 2), 0),
-            Self::NoPort => ((Icmpv6::DESTINATION_UNREACHABLE, 4), 0),
-            Self::BrokenSourceRoute => ((Icmpv6::DESTINATION_UNREACHABLE, 7), 0),
-            Self::TooBig(mtu) => ((Icmpv6::PACKET_TOO_BIG, 0), mtu),
-            Self::HopLimit => ((Icmpv6::TIME_EXCEEDED, 0), 0),
-            Self::BadField(at) => ((Icmpv6::PARAMETER_PROBLEM, 0), at),
-            Self::UnknownProtocol(at) => ((Icmpv6::PARAMETER_PROBLEM, 1), at),
-            Self::UnknownOption(at) => ((Icmpv6::PARAMETER_PROBLEM, 2), at),
+        let (kind, code, value) = match self {
+            Self::NoRoute => (Icmpv6::DESTINATION_UNREACHABLE, 0, 0),
+            Self::BeyondScope => (Icmpv6::DESTINATION_UNREACHABLE, 2, 0),
+            Self::NoPort => (Icmpv6::DESTINATION_UNREACHABLE, 4, 0),
+            Self::BrokenSourceRoute => (Icmpv6::DESTINATION_UNREACHABLE, 7, 0),
+            Self::TooBig(mtu) => (Icmpv6::PACKET_TOO_BIG, 0, mtu),
+            Self::HopLimit => (Icmpv6::TIME_EXCEEDED, 0, 0),
+            Self::BadField(at) => (Icmpv6::PARAMETER_PROBLEM, 0, at),
+            Self::UnknownProtocol(at) => (Icmpv6::PARAMETER_PROBLEM, 1, at),
+            Self::UnknownOption(at) => (Icmpv6::PARAMETER_PROBLEM, 2, at),
         };
         let dst = Ipv6Header::parse(packet)?.0.src;
         // RPL's option must still fit, or the error would need fragments.
         packet.truncate(MIN_MTU - Self::OVERHEAD - 8);
         Writer::new(packet.insert(0, 8)?).u64_be(value.into())?;
-        Icmpv6::finish(packet, kind, src, dst)?;
+        Icmpv6::finish(packet, kind, code, src, dst)?;
         edit::prepend_header(packet, &Ipv6Header::new(src, dst, Protocol::ICMPV6, 0))
     }
 }

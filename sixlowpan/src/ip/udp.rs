@@ -61,8 +61,10 @@ impl UdpHeader {
     /// Fills in the first eight bytes of a datagram whose payload is in place, checksum and all.
     pub fn finish(
         datagram: &mut [u8],
-        (src, src_port): (Ipv6Addr, u16),
-        (dst, dst_port): (Ipv6Addr, u16),
+        src: Ipv6Addr,
+        src_port: u16,
+        dst: Ipv6Addr,
+        dst_port: u16,
     ) -> Result<(), Error> {
         let length = datagram.len().try_into().map_err(|_| Error::FieldOverflow)?;
         let mut header = Self { src_port, dst_port, length, checksum: 0 };

@@ -12,19 +12,27 @@ const SOLICITATION_INTERVAL: Duration = Duration::from_secs(10);
 const MAX_SOLICITATION_INTERVAL: Duration = Duration::from_secs(60);
 
 /// A host's settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
-    /// How long a registration lasts, in minutes. It is renewed after two thirds. Default 15.
-    pub lifetime: u16,
+    /// How long a registration lasts. It is renewed after two thirds. Default 15.
+    pub lifetime_minutes: u16,
     /// How long to wait for the answer to one. Default 2 s.
     pub retransmit: Duration,
 }
 
 impl Default for Config {
     fn default() -> Self {
-        Self { lifetime: 15, retransmit: Duration::from_secs(2) }
+        Self { lifetime_minutes: 15, retransmit: Duration::from_secs(2) }
+    }
+}
+
+impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::check("lifetime_minutes", self.lifetime_minutes, 1..=u16::MAX.into())?;
+        InvalidSetting::check("retransmit in ms", self.retransmit.as_millis(), 1..=600_000)
     }
 }
 
@@ -83,8 +91,7 @@ impl Host {
         eui64: u64,
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("lifetime in minutes", config.lifetime, 1..=u16::MAX.into())?;
-        InvalidSetting::check("retransmit in ms", config.retransmit.as_millis(), 1..=600_000)?;
+        config.validate()?;
         Ok(Self {
             config,
             eui64,
@@ -121,11 +128,13 @@ impl Host {
         self.reply = input.answer(self.own(), network, false).or(self.reply);
         let is_ours = self.default_router().map(|router| router.address == input.src);
         match (input.message.body, input.registration, is_ours) {
-            (Body::RouterAdvertisement(fields), _, Some(true)) if fields.lifetime == 0 => {
+            (Body::RouterAdvertisement(fields), _, Some(true)) if fields.lifetime_secs == 0 => {
                 self.search(now, Event::Lost);
             }
-            (Body::RouterAdvertisement(fields), _, Some(true) | None) if fields.lifetime > 0 => {
-                self.adopt(now, network, input, Duration::from_secs(fields.lifetime.into()));
+            (Body::RouterAdvertisement(fields), _, Some(true) | None)
+                if fields.lifetime_secs > 0 =>
+            {
+                self.adopt(now, network, input, Duration::from_secs(fields.lifetime_secs.into()));
             }
             (Body::NeighbourAdvertisement(fields), Some(answer), Some(true))
                 if answer.owner == Owner::eui64(self.eui64)
@@ -154,7 +163,8 @@ impl Host {
         }
     }
 
-    /// Writes the next message's body into `out`.
+    /// Writes the next message's body into `out`. One that does not fit is lost, so lend
+    /// [`MAX_MESSAGE`](super::MAX_MESSAGE) bytes.
     pub fn poll_transmit(
         &mut self,
         now: Instant,
@@ -175,7 +185,8 @@ impl Host {
         let (dst, link) = (router.map_or(ALL_ROUTERS, |to| to.address), self.router());
         if let State::Registering(router, address) = self.state {
             let owner = Owner::eui64(self.eui64);
-            let mut claim = Registration::new(owner, Some(self.transaction), self.config.lifetime);
+            let mut claim =
+                Registration::new(owner, Some(self.transaction), self.config.lifetime_minutes);
             claim.routed = true;
             // An older router registers the source address (RFC 8505, 6.3).
             src = if router.extended { src } else { address };
@@ -294,7 +305,8 @@ impl Host {
                 if self.registered.replace(address) != Some(address) {
                     self.event = Some(Event::Registered(address));
                 }
-                let lifetime = minutes(self.config.lifetime.min(answer.lifetime.max(1)));
+                let lifetime =
+                    minutes(self.config.lifetime_minutes.min(answer.lifetime_minutes.max(1)));
                 self.enter(router.stale.min(now + lifetime / 3 * 2), State::Idle(router));
             }
             None => self.search(now, Event::Lost),

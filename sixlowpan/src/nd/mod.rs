@@ -15,13 +15,16 @@ use motenet_base::{Duration, Item, Writer};
 
 pub use self::host::Host;
 pub use self::network::Network;
-pub use self::registry::Slot;
+pub use self::registry::RegistrationSlot;
 pub use self::router::Router;
 use crate::ip::{Icmpv6, Ipv6Header};
 use crate::wire::nd::{
     Body, Capabilities, Message, NdOption, NeighbourAdvertisement, Registration,
 };
 use crate::{Error, LinkAddress};
+
+/// A buffer of this many bytes holds any message: the longest advertises sixteen long contexts.
+pub const MAX_MESSAGE: usize = 480;
 
 const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 const ALL_ROUTERS: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2);
@@ -93,8 +96,10 @@ impl<'a> Input<'a> {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Transmit {
-    /// The ICMPv6 type and code.
-    pub kind: (u8, u8),
+    /// The ICMPv6 type.
+    pub kind: u8,
+    /// The ICMPv6 code.
+    pub code: u8,
     /// The body's length.
     pub len: usize,
     /// The source address.
@@ -136,8 +141,8 @@ impl Reply {
             option.write(&mut writer).ok()?;
         }
         more(&mut writer).ok()?;
-        let (kind, len) = (self.body.kind(), writer.len());
-        Some(Transmit { kind, len, src, dst: self.dst, hop_limit, link_dst: self.link })
+        let (kind, code, len) = (self.body.kind(), self.body.code(), writer.len());
+        Some(Transmit { kind, code, len, src, dst: self.dst, hop_limit, link_dst: self.link })
     }
 }
 

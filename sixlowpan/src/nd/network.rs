@@ -5,7 +5,7 @@ use core::net::Ipv6Addr;
 use motenet_base::{Duration, Instant, Item, Writer};
 
 use super::minutes;
-use crate::wire::nd::{BorderRouter, Message, NdOption, PrefixInformation};
+use crate::wire::nd::{BorderRouter, Message, NdOption, PrefixInfo};
 use crate::{Context, Error, LinkAddress};
 
 /// What is announced for things that do not expire, in minutes: about a week.
@@ -42,10 +42,10 @@ impl<'a> Network<'a> {
         self.contexts.get(..self.len).unwrap_or_default()
     }
 
-    /// Adds or replaces a context, and says whether there was room.
-    pub fn set_context(&mut self, context: Context) -> bool {
+    /// Adds or replaces a context, which then does not expire.
+    pub fn set_context(&mut self, context: Context) -> Result<(), Error> {
         self.edits = self.edits.wrapping_add(1);
-        self.insert(Context { expires: NEVER, ..context })
+        self.insert(Context { expires: NEVER, ..context }).then_some(()).ok_or(Error::TableFull)
     }
 
     /// The 64-bit prefix.
@@ -112,14 +112,14 @@ impl<'a> Network<'a> {
             let lifetime = match option {
                 NdOption::Prefix(offer) if !has_prefix && is_usable(&offer) => {
                     has_prefix = self.learn_prefix(now, &offer);
-                    offer.valid_lifetime
+                    offer.valid_lifetime_secs
                 }
-                NdOption::Context(context, 0) => {
+                NdOption::Context { context, lifetime_minutes: 0 } => {
                     self.remove(context.id());
                     0
                 }
-                NdOption::Context(context, lifetime) => {
-                    let lifetime = u32::from(lifetime) * 60;
+                NdOption::Context { context, lifetime_minutes } => {
+                    let lifetime = u32::from(lifetime_minutes) * 60;
                     self.insert(Context { expires: now.saturating_add(lifetime), ..context });
                     lifetime
                 }
@@ -133,41 +133,32 @@ impl<'a> Network<'a> {
     }
 
     /// Says whether the offer is now the prefix.
-    fn learn_prefix(&mut self, now: u32, offer: &PrefixInformation) -> bool {
+    fn learn_prefix(&mut self, now: u32, offer: &PrefixInfo) -> bool {
         let (is_known, expires) = (self.contains(offer.prefix), self.prefix.map(|held| held.1));
         let prefix = Ipv6Addr::from_bits(offer.prefix.to_bits() >> 64 << 64);
-        let offered = now.saturating_add(offer.valid_lifetime);
+        let offered = now.saturating_add(offer.valid_lifetime_secs);
         match expires {
             Some(NEVER) => return true,
             // One forged advertisement must not take an address away at once (RFC 4862, 5.5.3).
             Some(known) if is_known => {
                 self.prefix = Some((prefix, offered.max(known.min(now.saturating_add(7200)))));
             }
-            _ if offer.valid_lifetime == 0 => return false,
+            _ if offer.valid_lifetime_secs == 0 => return false,
             _ => self.prefix = Some((prefix, offered.min(NEVER - 1))),
         }
-        offer.valid_lifetime > 0
+        offer.valid_lifetime_secs > 0
     }
 
     /// Writes the prefix and the contexts with what is left of their lifetimes.
     pub(super) fn advertise(&self, now: Instant, writer: &mut Writer<'_>) -> Result<(), Error> {
         let left = |expires: u32| expires.saturating_sub(seconds(now));
         if let Some((prefix, expires)) = self.prefix {
-            let valid_lifetime = left(expires).min(u32::from(LONG_LIFETIME) * 60);
-            let (len, on_link, autonomous, preferred_lifetime) = (64, false, true, valid_lifetime);
-            let fields = PrefixInformation {
-                prefix,
-                len,
-                on_link,
-                autonomous,
-                valid_lifetime,
-                preferred_lifetime,
-            };
-            NdOption::Prefix(fields).write(writer)?;
+            let lifetime = left(expires).min(u32::from(LONG_LIFETIME) * 60);
+            NdOption::Prefix(PrefixInfo::new(prefix, 64, lifetime)).write(writer)?;
         }
         self.contexts().iter().try_for_each(|context| {
             let lifetime = (left(context.expires) / 60).clamp(1, LONG_LIFETIME.into());
-            NdOption::Context(*context, lifetime as u16).write(writer)
+            NdOption::Context { context: *context, lifetime_minutes: lifetime as u16 }.write(writer)
         })
     }
 
@@ -189,9 +180,9 @@ impl<'a> Network<'a> {
 }
 
 /// RFC 4862, 5.5.3.
-fn is_usable(offer: &PrefixInformation) -> bool {
+fn is_usable(offer: &PrefixInfo) -> bool {
     offer.autonomous
-        && offer.len == 64
-        && offer.preferred_lifetime <= offer.valid_lifetime
+        && offer.prefix_len == 64
+        && offer.preferred_lifetime_secs <= offer.valid_lifetime_secs
         && !(offer.prefix.is_unicast_link_local() || offer.prefix.is_multicast())
 }

@@ -44,25 +44,25 @@ impl Entry {
 
 /// Storage for one registered address.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Slot(Option<Entry>);
+pub struct RegistrationSlot(Option<Entry>);
 
-motenet_base::format_as_debug!(Slot);
+motenet_base::format_as_debug!(RegistrationSlot);
 
-impl Slot {
+impl RegistrationSlot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);
 }
 
 #[derive(Debug)]
 pub(super) struct Registry<'a> {
-    slots: &'a mut [Slot],
+    slots: &'a mut [RegistrationSlot],
     /// No slot from here on has ever been used, so a large table costs nothing while it is empty.
     reach: usize,
 }
 
 impl<'a> Registry<'a> {
-    pub(super) fn new(slots: &'a mut [Slot]) -> Self {
-        slots.fill(Slot::EMPTY);
+    pub(super) fn new(slots: &'a mut [RegistrationSlot]) -> Self {
+        slots.fill(RegistrationSlot::EMPTY);
         Self { slots, reach: 0 }
     }
 
@@ -80,8 +80,9 @@ impl<'a> Registry<'a> {
         address: Ipv6Addr,
         claim: Registration,
     ) -> Result<&mut Entry, Status> {
-        let holds = |slot: &Slot| slot.0.is_some_and(|held| held.address == address);
-        let is_free = |slot: &Slot| slot.0.is_none_or(|held| !held.is_live() && !held.announced);
+        let holds = |slot: &RegistrationSlot| slot.0.is_some_and(|held| held.address == address);
+        let is_free =
+            |slot: &RegistrationSlot| slot.0.is_none_or(|held| !held.is_live() && !held.announced);
         let known = self.slots.iter().take(self.reach).position(holds);
         let index = known.or_else(|| self.slots.iter().position(is_free));
         let index = index.ok_or(Status::CACHE_FULL)?;

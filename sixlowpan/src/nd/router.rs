@@ -5,7 +5,9 @@ use core::net::Ipv6Addr;
 use motenet_base::{Duration, Instant, InvalidSetting, Item, Random, SeededRandom, earliest};
 
 use super::registry::{Check, Entry, Registry};
-use super::{ALL_NODES, Input, MAX_SOLICITATIONS, Network, Reply, Slot, Transmit, minutes};
+use super::{
+    ALL_NODES, Input, MAX_SOLICITATIONS, Network, RegistrationSlot, Reply, Transmit, minutes,
+};
 use crate::LinkAddress;
 use crate::wire::nd::{
     Body, BorderRouter, Capabilities, NdOption, NeighbourAdvertisement, Registration,
@@ -15,14 +17,14 @@ use crate::wire::nd::{
 const ANNOUNCEMENT_INTERVAL: Duration = Duration::from_secs(10);
 
 /// A router's settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// It is the source of the prefix and the contexts, and knows every registration.
     pub border: bool,
-    /// How long hosts may count on it, in seconds. Default 1,800.
-    pub lifetime: u16,
+    /// How long hosts may count on it. Default 1,800.
+    pub lifetime_secs: u16,
     /// How long to wait for the border router's answer. Default 1 s.
     pub retransmit: Duration,
     /// An advertisement waits a random time under this, since every neighbour may answer.
@@ -33,7 +35,16 @@ pub struct Config {
 impl Default for Config {
     fn default() -> Self {
         let (retransmit, max_delay) = (Duration::from_secs(1), Duration::from_millis(500));
-        Self { border: false, lifetime: 1800, retransmit, max_delay }
+        Self { border: false, lifetime_secs: 1800, retransmit, max_delay }
+    }
+}
+
+impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::check("lifetime_secs", self.lifetime_secs, 1..=u16::MAX.into())?;
+        InvalidSetting::check("retransmit in ms", self.retransmit.as_millis(), 1..=600_000)?;
+        InvalidSetting::check("max_delay in ms", self.max_delay.as_millis(), 0..=2_000)
     }
 }
 
@@ -80,12 +91,10 @@ impl<'a> Router<'a> {
     pub fn new(
         config: Config,
         own: LinkAddress,
-        slots: &'a mut [Slot],
+        slots: &'a mut [RegistrationSlot],
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("lifetime in s", config.lifetime, 1..=u16::MAX.into())?;
-        InvalidSetting::check("retransmit in ms", config.retransmit.as_millis(), 1..=600_000)?;
-        InvalidSetting::check("max_delay in ms", config.max_delay.as_millis(), 0..=2_000)?;
+        config.validate()?;
         Ok(Self {
             config,
             own,
@@ -100,7 +109,9 @@ impl<'a> Router<'a> {
     }
 
     /// Says what the routing protocol has found: the border router and the neighbour toward it.
-    pub fn set_upstream(&mut self, path: Option<(Ipv6Addr, Ipv6Addr)>) {
+    /// Unless both are known, there is no upstream.
+    pub fn set_upstream(&mut self, border: Option<Ipv6Addr>, neighbour: Option<Ipv6Addr>) {
+        let path = border.zip(neighbour);
         let due = self.upstream.and_then(|upstream| upstream.due);
         self.border = path.map(|(border, _)| border);
         self.upstream = path.map(|(_, neighbour)| Upstream { neighbour, due, tries: 0 });
@@ -179,7 +190,8 @@ impl<'a> Router<'a> {
         }
     }
 
-    /// Writes the next message's body into `out`.
+    /// Writes the next message's body into `out`. One that does not fit is lost, so lend
+    /// [`MAX_MESSAGE`](super::MAX_MESSAGE) bytes.
     pub fn poll_transmit(
         &mut self,
         now: Instant,
@@ -236,10 +248,14 @@ impl<'a> Router<'a> {
     fn origin(&self, network: &Network<'_>) -> Option<BorderRouter> {
         let own = network.address(self.own)?;
         if self.config.border {
-            return Some(BorderRouter { address: own, version: network.edits, lifetime: 0 });
+            return Some(BorderRouter {
+                address: own,
+                version: network.edits,
+                lifetime_minutes: 0,
+            });
         }
         let address = self.border?;
-        Some(network.border.unwrap_or(BorderRouter { address, version: 0, lifetime: 0 }))
+        Some(network.border.unwrap_or(BorderRouter { address, version: 0, lifetime_minutes: 0 }))
     }
 
     fn admit(
@@ -312,7 +328,8 @@ impl<'a> Router<'a> {
         if count > 1 {
             self.advertisement = Some((now + ANNOUNCEMENT_INTERVAL, dst, link, count - 1));
         }
-        let fields = RouterAdvertisement { lifetime: self.config.lifetime, ..Default::default() };
+        let fields =
+            RouterAdvertisement { lifetime_secs: self.config.lifetime_secs, ..Default::default() };
         Some(Reply { dst, link, body: Body::RouterAdvertisement(fields), claim: None })
     }
 
@@ -329,8 +346,8 @@ impl<'a> Router<'a> {
 }
 
 fn activate(entry: &mut Entry, now: Instant) -> Status {
-    (entry.active, entry.check) = (entry.claim.lifetime > 0, None);
-    entry.due = now + minutes(entry.claim.lifetime);
+    (entry.active, entry.check) = (entry.claim.lifetime_minutes > 0, None);
+    entry.due = now + minutes(entry.claim.lifetime_minutes);
     Status::SUCCESS
 }
 

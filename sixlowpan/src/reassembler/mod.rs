@@ -13,7 +13,7 @@ use crate::wire::Fragment;
 use crate::{Codec, Error, Link, LinkAddress};
 
 /// A reassembler's settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
@@ -40,6 +40,14 @@ impl Default for Config {
     }
 }
 
+impl Config {
+    /// Names the first setting that is out of its range.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::check("timeout in µs", self.timeout.as_micros(), 1..=60_000_000)?;
+        InvalidSetting::check("max_size", self.max_size, 40..=Fragment::MAX_SIZE.into())
+    }
+}
+
 /// What has become of fragments and datagrams. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -57,11 +65,11 @@ pub struct Stats {
 
 /// Storage for the state of one datagram, whose bytes lie in the pool.
 #[derive(Debug, Default)]
-pub struct Slot(Option<Datagram>);
+pub struct ReassemblySlot(Option<Datagram>);
 
-motenet_base::format_as_debug!(Slot);
+motenet_base::format_as_debug!(ReassemblySlot);
 
-impl Slot {
+impl ReassemblySlot {
     /// An unused slot.
     pub const EMPTY: Self = Self(None);
 }
@@ -75,7 +83,7 @@ impl Slot {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Reassembler<'a> {
     config: Config,
-    slots: &'a mut [Slot],
+    slots: &'a mut [ReassemblySlot],
     /// The last datagram to be completed, and when. A repeat of its last fragment would otherwise
     /// open a reassembly that never ends.
     finished: Option<(Link, Fragment, Instant)>,
@@ -84,10 +92,9 @@ pub struct Reassembler<'a> {
 
 impl<'a> Reassembler<'a> {
     /// A reassembler with nothing under way. Lend it the same pool on every call.
-    pub fn new(config: Config, slots: &'a mut [Slot]) -> Result<Self, InvalidSetting> {
-        InvalidSetting::check("timeout in µs", config.timeout.as_micros(), 1..=60_000_000)?;
-        InvalidSetting::check("max_size", config.max_size, 40..=Fragment::MAX_SIZE.into())?;
-        slots.fill_with(Slot::default);
+    pub fn new(config: Config, slots: &'a mut [ReassemblySlot]) -> Result<Self, InvalidSetting> {
+        config.validate()?;
+        slots.fill_with(ReassemblySlot::default);
         Ok(Self { config, slots, finished: None, stats: Stats::default() })
     }
 
@@ -124,7 +131,7 @@ impl<'a> Reassembler<'a> {
             return Ok(None);
         }
         let index = self.find_or_open(now, pool, link, fragment)?;
-        let Some(Slot(slot)) = self.slots.get_mut(index) else { return Ok(None) };
+        let Some(ReassemblySlot(slot)) = self.slots.get_mut(index) else { return Ok(None) };
         let Some(datagram) = slot else { return Ok(None) };
         let bytes = pool.get_mut(&datagram.packet);
         let opening = later.is_none() && datagram.coverage.is_empty();
@@ -155,9 +162,10 @@ impl<'a> Reassembler<'a> {
 
     /// Drops the datagrams whose time is up.
     pub fn handle_timeout(&mut self, now: Instant, pool: &mut Pool<'_>) {
-        for Slot(slot) in self.slots.iter_mut() {
+        for ReassemblySlot(slot) in self.slots.iter_mut() {
             if let Some(late) = slot.take_if(|held| held.started + self.config.timeout <= now) {
                 pool.free(late.packet);
+                _ = motenet_base::traced!("reassembly timed out", late.link);
                 self.stats.timeouts = self.stats.timeouts.wrapping_add(1);
             }
         }
@@ -215,6 +223,7 @@ impl<'a> Reassembler<'a> {
                 advanced = victim.grown;
             }
             pool.free(victim.packet);
+            _ = motenet_base::traced!("reassembly gave way", victim.link);
             self.stats.evictions = self.stats.evictions.wrapping_add(1);
         }
     }

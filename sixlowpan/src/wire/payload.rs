@@ -70,9 +70,9 @@ pub struct Mesh {
     /// How many more times it may be forwarded.
     pub hops_left: u8,
     /// Who sent it first.
-    pub originator: LinkAddress,
+    pub src: LinkAddress,
     /// Who is to get it last.
-    pub destination: LinkAddress,
+    pub dst: LinkAddress,
 }
 
 impl Mesh {
@@ -83,19 +83,18 @@ impl Mesh {
             0 => reader.u64_be().map(LinkAddress::Extended),
             _ => reader.u16_be().map(LinkAddress::Short),
         };
-        let (originator, destination) = (address(SHORT_ORIGINATOR)?, address(SHORT_DESTINATION)?);
-        Ok(Self { hops_left, originator, destination })
+        let (src, dst) = (address(SHORT_ORIGINATOR)?, address(SHORT_DESTINATION)?);
+        Ok(Self { hops_left, src, dst })
     }
 
     fn write(self, writer: &mut Writer<'_>) -> Result<(), Error> {
         let flag = |address, bit| if matches!(address, LinkAddress::Short(_)) { bit } else { 0 };
-        let flags =
-            flag(self.originator, SHORT_ORIGINATOR) | flag(self.destination, SHORT_DESTINATION);
+        let flags = flag(self.src, SHORT_ORIGINATOR) | flag(self.dst, SHORT_DESTINATION);
         writer.u8(MESH | flags | self.hops_left.min(DEEP_HOPS))?;
         if self.hops_left >= DEEP_HOPS {
             writer.u8(self.hops_left)?;
         }
-        for address in [self.originator, self.destination] {
+        for address in [self.src, self.dst] {
             match address {
                 LinkAddress::Short(address) => writer.u16_be(address)?,
                 LinkAddress::Extended(address) => writer.u64_be(address)?,
@@ -215,6 +214,6 @@ impl<'a> Payload<'a> {
 
     /// The addresses that compression and reassembly go by: the mesh header's, else the frame's.
     pub fn link(&self, frame: Link) -> Link {
-        self.mesh.map_or(frame, |mesh| Link::new(mesh.originator, mesh.destination))
+        self.mesh.map_or(frame, |mesh| Link::new(mesh.src, mesh.dst))
     }
 }

@@ -80,7 +80,12 @@ impl<'a> Item<'a> for RoutingHeader<'a> {
             (CRITICAL, RPL_INFO) => {
                 let instance = if first & INSTANCE_ELIDED == 0 { reader.u8()? } else { 0 };
                 let rank = [reader.u8()?, if first & SHORT_RANK == 0 { reader.u8()? } else { 0 }];
-                Self::RplInfo(RplOption::new(false, first << 3, instance, u16::from_be_bytes(rank)))
+                Self::RplInfo(RplOption::with_flags(
+                    false,
+                    first << 3,
+                    instance,
+                    u16::from_be_bytes(rank),
+                ))
             }
             (CRITICAL, _) => return Err(Error::UnsupportedRoutingHeader(kind)),
             _ => return Err(Error::UnsupportedDispatch(first)),

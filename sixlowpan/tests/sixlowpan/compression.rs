@@ -117,7 +117,7 @@ fn a_finished_source_route_may_be_empty() {
 #[test]
 fn a_checksum_is_elided_only_on_request() {
     let mut datagram = [0, 0, 0, 0, 0, 0, 0, 0, 7];
-    UdpHeader::finish(&mut datagram, (ip(SRC), 0xf0b1), (ip(DST), 0xf0b2)).unwrap();
+    UdpHeader::finish(&mut datagram, ip(SRC), 0xf0b1, ip(DST), 0xf0b2).unwrap();
     let mut codec = Codec::new(&[]);
     codec.elide_checksum = true;
     assert_eq!(compress(&codec, &packet(SRC, DST, Protocol::UDP, &datagram)), hex("7e 33 f7 12 7"));

@@ -4,7 +4,9 @@ use std::net::Ipv6Addr;
 
 use motenet_base::{Duration, Instant, List, SeededRandom};
 use motenet_sixlowpan::ip::{Icmpv6, Ipv6Header, Protocol};
-use motenet_sixlowpan::nd::{Host, Input, Network, Router, Slot, Transmit, host, router};
+use motenet_sixlowpan::nd::{
+    Host, Input, Network, RegistrationSlot, Router, Transmit, host, router,
+};
 use motenet_sixlowpan::wire::nd::{Body, Message, NdOption, Owner, Registration, Status};
 use motenet_sixlowpan::{Context, Error, LinkAddress};
 
@@ -28,7 +30,7 @@ fn with_input(sent: &Sent, from: LinkAddress, take: impl FnOnce(&Input<'_>)) {
     take(
         &Input::parse(
             &header,
-            &Icmpv6 { kind: transmit.kind.0, code: transmit.kind.1, checksum: 0, body },
+            &Icmpv6 { kind: transmit.kind, code: transmit.code, checksum: 0, body },
             Some(from),
         )
         .unwrap(),
@@ -56,14 +58,17 @@ impl Line {
     fn new(slots: usize) -> Self {
         let (random, mut config) = (&mut SeededRandom::new(1), router::Config::default());
         let mut router =
-            Router::new(config, ROUTER, vec![Slot::EMPTY; slots].leak(), random).unwrap();
-        router.set_upstream(Some((BORDER.with_prefix(PREFIX), BORDER.link_local())));
+            Router::new(config, ROUTER, vec![RegistrationSlot::EMPTY; slots].leak(), random)
+                .unwrap();
+        router.set_upstream(Some(BORDER.with_prefix(PREFIX)), Some(BORDER.link_local()));
         router.solicit(Instant::ZERO);
         config.border = true;
-        let mut border =
-            (Router::new(config, BORDER, vec![Slot::EMPTY; 4].leak(), random).unwrap(), network());
+        let mut border = (
+            Router::new(config, BORDER, vec![RegistrationSlot::EMPTY; 4].leak(), random).unwrap(),
+            network(),
+        );
         border.1.set_prefix(Some(PREFIX));
-        border.1.set_context(Context::new(1, PREFIX, 64).unwrap());
+        border.1.set_context(Context::new(1, PREFIX, 64).unwrap()).unwrap();
         let host = (Host::new(host::Config::default(), 3, random).unwrap(), network());
         let (now, router, answers) = (Instant::ZERO, (router, network()), Vec::new());
         Self { now, border, router, host, host_is_heard: true, border_is_heard: true, answers }
@@ -89,7 +94,7 @@ impl Line {
             }
             for sent in drain(|out| router.0.poll_transmit(now, &router.1, out)) {
                 let icmp =
-                    Icmpv6 { kind: sent.0.kind.0, code: sent.0.kind.1, checksum: 0, body: &sent.1 };
+                    Icmpv6 { kind: sent.0.kind, code: sent.0.code, checksum: 0, body: &sent.1 };
                 self.answers.extend(Message::parse(&icmp).unwrap().options.iter().filter_map(
                     |option| match option {
                         NdOption::Registration(answer) => Some((sent.0.dst, answer.status)),

@@ -2,7 +2,7 @@
 
 use motenet_base::{Duration, Instant, PacketSlot, Pool};
 use motenet_sixlowpan::ip::{Ipv6Header, Protocol};
-use motenet_sixlowpan::reassembler::{Config, Slot};
+use motenet_sixlowpan::reassembler::{Config, ReassemblySlot};
 use motenet_sixlowpan::wire::Payload;
 use motenet_sixlowpan::{Codec, Fragmenter, Link, LinkAddress, Reassembler};
 
@@ -35,7 +35,7 @@ impl Receiver {
     fn new() -> Self {
         let pool = Pool::new(vec![0; 2000].leak(), vec![PacketSlot::EMPTY; 4].leak());
         let reassembler =
-            Reassembler::new(Config::default(), Box::leak(Box::new([Slot::EMPTY; 2])));
+            Reassembler::new(Config::default(), Box::leak(Box::new([ReassemblySlot::EMPTY; 2])));
         Self { pool, reassembler: reassembler.unwrap(), now: Instant::ZERO }
     }
 

@@ -3,7 +3,7 @@
 use motenet_base::{Duration, Instant};
 use motenet_sixlowpan::Error;
 use motenet_sixlowpan::LinkAddress::{self, Short};
-use motenet_sixlowpan::mesh::{FloodSlot, Forwarder, RouteSlot};
+use motenet_sixlowpan::mesh::{FloodSlot, Forwarder, RouteSlot, Transmit};
 use motenet_sixlowpan::wire::Payload;
 
 fn forwarder(own: u16) -> Forwarder<'static> {
@@ -15,12 +15,12 @@ fn a_frame_follows_the_tables_until_its_hops_run_out() {
     let [mut source, mut relay, mut end] = [1, 2, 3].map(forwarder);
     assert_eq!(source.send(Short(3), 2, Payload::new(b"x")), Err(Error::NoRoute));
     source.set_default_route(Some(Short(2)));
-    assert!(
-        relay.set_route(Short(3), Some(Short(3))) && !relay.set_route(Short(4), Some(Short(3)))
-    );
-    let (next_hop, sent) = source.send(Short(3), 2, Payload::new(b"x")).unwrap();
+    relay.set_route(Short(3), Some(Short(3))).unwrap();
+    assert_eq!(relay.set_route(Short(4), Some(Short(3))), Err(Error::TableFull));
+    let Transmit { dst: next_hop, payload: sent, .. } =
+        source.send(Short(3), 2, Payload::new(b"x")).unwrap();
     let verdict = relay.handle_input(Instant::ZERO, sent).unwrap();
-    let (last_hop, onward) = verdict.forward.unwrap();
+    let Transmit { dst: last_hop, payload: onward, .. } = verdict.forward.unwrap();
     assert_eq!(
         (next_hop, verdict.deliver, last_hop, onward.mesh.unwrap().hops_left),
         (Short(2), false, Short(3), 1)
@@ -34,10 +34,10 @@ fn a_flood_is_passed_on_once_even_when_its_numbers_wrap() {
     let ([mut source, mut relay], mut now) = ([1, 2].map(forwarder), Instant::ZERO);
     for _ in 0..600 {
         now += Duration::from_millis(100);
-        let (_, sent) = source.send(LinkAddress::BROADCAST, 5, Payload::new(b"x")).unwrap();
+        let sent = source.send(LinkAddress::BROADCAST, 5, Payload::new(b"x")).unwrap().payload;
         let (first, second) =
             (relay.handle_input(now, sent).unwrap(), relay.handle_input(now, sent).unwrap());
         assert!(first.deliver && !second.deliver && second.forward.is_none());
-        assert_eq!(source.handle_input(now, first.forward.unwrap().1), Ok(second));
+        assert_eq!(source.handle_input(now, first.forward.unwrap().payload), Ok(second));
     }
 }

@@ -15,9 +15,7 @@ fn cut(len: usize, mtu: usize) -> (Vec<u8>, Vec<Vec<u8>>) {
     let (mut pool, payload) =
         (pool(), (0..len).map(|index| (index % 251) as u8).collect::<Vec<_>>());
     let (packet, address) = (pool.store(&payload).unwrap(), Ipv6Addr::LOCALHOST);
-    let (skippable, down, rank_error, forwarding_error) = Default::default();
-    let option =
-        RplOption { skippable, down, rank_error, forwarding_error, instance: 1, sender_rank: 2 };
+    let option = RplOption::new(1, 2);
     let header = Ipv6Header::new(address, address, Protocol::UDP, 0);
     pool.edit(&packet, 48, |lent| {
         edit::prepend_header(lent, &header).and(edit::insert_rpl_option(lent, option))
@@ -34,7 +32,8 @@ fn cut(len: usize, mtu: usize) -> (Vec<u8>, Vec<Vec<u8>>) {
 
 /// What the last of the pieces comes to.
 fn join(pieces: &[&Vec<u8>]) -> Result<Option<Vec<u8>>, Error> {
-    let (mut pool, mut slots, mut outcome) = (pool(), [defragmenter::Slot::EMPTY], Ok(None));
+    let (mut pool, mut slots, mut outcome) =
+        (pool(), [defragmenter::DefragmentSlot::EMPTY], Ok(None));
     let mut defragmenter = Defragmenter::new(&mut slots);
     for piece in pieces {
         let packet = pool.store(piece).unwrap();

@@ -19,7 +19,7 @@ fn capture_of(datagrams: &[Vec<u8>]) -> Vec<u8> {
         let (host, len) = (Ipv6Addr::LOCALHOST, 8 + datagram.len() as u16);
         let mut packet = [&[0; 48], &datagram[..]].concat();
         Ipv6Header::new(host, host, Protocol::UDP, len).emit(&mut packet).unwrap();
-        UdpHeader::finish(&mut packet[40..], (host, 50_000), (host, 1883)).unwrap();
+        UdpHeader::finish(&mut packet[40..], host, 50_000, host, 1883).unwrap();
         packet
     };
     pcap(101, &datagrams.iter().map(packet).collect::<Vec<_>>())

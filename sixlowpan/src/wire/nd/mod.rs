@@ -7,7 +7,7 @@ use core::net::Ipv6Addr;
 
 use motenet_base::{List, Reader, Writer};
 
-pub use self::option::{BorderRouter, Capabilities, NdOption, PrefixInformation};
+pub use self::option::{BorderRouter, Capabilities, NdOption, PrefixInfo};
 pub use self::registration::{Owner, Registration, Status};
 use crate::Error;
 use crate::ip::Icmpv6;
@@ -27,12 +27,12 @@ pub struct RouterAdvertisement {
     pub hop_limit: u8,
     /// The M and O flags and the router's preference.
     pub flags: u8,
-    /// How long it is a default router, in seconds.
-    pub lifetime: u16,
-    /// How long a neighbour counts as reachable, in milliseconds, or 0.
-    pub reachable_time: u32,
-    /// The time between neighbour solicitations, in milliseconds, or 0.
-    pub retransmit_time: u32,
+    /// How long it is a default router.
+    pub lifetime_secs: u16,
+    /// How long a neighbour counts as reachable, or 0.
+    pub reachable_millis: u32,
+    /// The time between neighbour solicitations, or 0.
+    pub retransmit_millis: u32,
 }
 
 /// The fixed fields of a neighbour advertisement.
@@ -79,15 +79,25 @@ pub struct Message<'a> {
 }
 
 impl Body {
-    /// The ICMPv6 type and code.
-    pub fn kind(&self) -> (u8, u8) {
+    /// The ICMPv6 type.
+    pub const fn kind(&self) -> u8 {
         match self {
-            Self::RouterSolicitation => (ROUTER_SOLICITATION, 0),
-            Self::RouterAdvertisement(_) => (ROUTER_ADVERTISEMENT, 0),
-            Self::NeighbourSolicitation(_) => (NEIGHBOUR_SOLICITATION, 0),
-            Self::NeighbourAdvertisement(_) => (NEIGHBOUR_ADVERTISEMENT, 0),
-            Self::DuplicateRequest(_, asked) => (DUPLICATE_REQUEST, asked.code()),
-            Self::DuplicateConfirmation(_, asked) => (DUPLICATE_CONFIRMATION, asked.code()),
+            Self::RouterSolicitation => ROUTER_SOLICITATION,
+            Self::RouterAdvertisement(_) => ROUTER_ADVERTISEMENT,
+            Self::NeighbourSolicitation(_) => NEIGHBOUR_SOLICITATION,
+            Self::NeighbourAdvertisement(_) => NEIGHBOUR_ADVERTISEMENT,
+            Self::DuplicateRequest(..) => DUPLICATE_REQUEST,
+            Self::DuplicateConfirmation(..) => DUPLICATE_CONFIRMATION,
+        }
+    }
+
+    /// The ICMPv6 code.
+    pub fn code(&self) -> u8 {
+        match self {
+            Self::DuplicateRequest(_, asked) | Self::DuplicateConfirmation(_, asked) => {
+                asked.code()
+            }
+            _ => 0,
         }
     }
 
@@ -96,9 +106,9 @@ impl Body {
             Self::RouterSolicitation => return Ok(writer.zeros(4)?),
             Self::RouterAdvertisement(fields) => {
                 writer.array([fields.hop_limit, fields.flags])?;
-                writer.u16_be(fields.lifetime)?;
-                writer.u32_be(fields.reachable_time)?;
-                return Ok(writer.u32_be(fields.retransmit_time)?);
+                writer.u16_be(fields.lifetime_secs)?;
+                writer.u32_be(fields.reachable_millis)?;
+                return Ok(writer.u32_be(fields.retransmit_millis)?);
             }
             Self::NeighbourSolicitation(target) => writer.zeros(4).map(|()| target)?,
             Self::NeighbourAdvertisement(fields) => {
@@ -130,9 +140,9 @@ impl<'a> Message<'a> {
             (ROUTER_ADVERTISEMENT, 0) => Body::RouterAdvertisement(RouterAdvertisement {
                 hop_limit: reader.u8()?,
                 flags: reader.u8()?,
-                lifetime: reader.u16_be()?,
-                reachable_time: reader.u32_be()?,
-                retransmit_time: reader.u32_be()?,
+                lifetime_secs: reader.u16_be()?,
+                reachable_millis: reader.u32_be()?,
+                retransmit_millis: reader.u32_be()?,
             }),
             (kind @ (NEIGHBOUR_SOLICITATION | NEIGHBOUR_ADVERTISEMENT), 0) => {
                 let ([flags, _, _, _], target) = (reader.array()?, reader.array::<16>()?.into());

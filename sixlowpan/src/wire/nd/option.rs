@@ -20,19 +20,34 @@ const COMPRESSES: u8 = 0x10;
 /// A prefix that a router announces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct PrefixInformation {
+#[non_exhaustive]
+pub struct PrefixInfo {
     /// The prefix.
     pub prefix: Ipv6Addr,
     /// Its length in bits.
-    pub len: u8,
+    pub prefix_len: u8,
     /// Its addresses are neighbours, which in a mesh they never are.
     pub on_link: bool,
     /// Nodes may make their addresses from it.
     pub autonomous: bool,
-    /// In seconds; all ones is for ever.
-    pub valid_lifetime: u32,
+    /// How long addresses stay valid; all ones is for ever.
+    pub valid_lifetime_secs: u32,
     /// The same, for starting new conversations.
-    pub preferred_lifetime: u32,
+    pub preferred_lifetime_secs: u32,
+}
+
+impl PrefixInfo {
+    /// A prefix that is not on the link, and that nodes may make addresses from for this long.
+    pub const fn new(prefix: Ipv6Addr, prefix_len: u8, lifetime_secs: u32) -> Self {
+        Self {
+            prefix,
+            prefix_len,
+            on_link: false,
+            autonomous: true,
+            valid_lifetime_secs: lifetime_secs,
+            preferred_lifetime_secs: lifetime_secs,
+        }
+    }
 }
 
 /// Whose prefixes and contexts an advertisement carries.
@@ -43,8 +58,8 @@ pub struct BorderRouter {
     pub address: Ipv6Addr,
     /// It rises whenever they change.
     pub version: u32,
-    /// In minutes; 0 means 10,000.
-    pub lifetime: u16,
+    /// How long this holds; 0 means 10,000.
+    pub lifetime_minutes: u16,
 }
 
 bitflags::bitflags! {
@@ -78,13 +93,18 @@ pub enum NdOption<'a> {
     /// The target's link address.
     Target(LinkAddress),
     /// A prefix.
-    Prefix(PrefixInformation),
+    Prefix(PrefixInfo),
     /// The link's MTU.
     Mtu(u32),
     /// A claim to an address, or the answer.
     Registration(Registration),
-    /// A context, and its lifetime in minutes.
-    Context(Context, u16),
+    /// A compression context.
+    Context {
+        /// The context.
+        context: Context,
+        /// How long it holds; 0 removes it.
+        lifetime_minutes: u16,
+    },
     /// The origin of the prefixes and contexts.
     BorderRouter(BorderRouter),
     /// What the sender can do.
@@ -102,7 +122,7 @@ impl NdOption<'_> {
             Self::Prefix(_) => PREFIX,
             Self::Mtu(_) => MTU,
             Self::Registration(_) => REGISTRATION,
-            Self::Context(..) => CONTEXT,
+            Self::Context { .. } => CONTEXT,
             Self::BorderRouter(_) => BORDER_ROUTER,
             Self::Capabilities(_) => CAPABILITIES,
             Self::Other(kind, _) => *kind,
@@ -124,34 +144,31 @@ impl NdOption<'_> {
                 if kind == SOURCE { Self::Source(address) } else { Self::Target(address) }
             }
             (PREFIX, 30) => {
-                let [len, flags] = reader.array()?;
-                Self::Prefix(PrefixInformation {
-                    len,
+                let [prefix_len, flags] = reader.array()?;
+                Self::Prefix(PrefixInfo {
+                    prefix_len,
                     on_link: flags & 0x80 != 0,
                     autonomous: flags & 0x40 != 0,
-                    valid_lifetime: reader.u32_be()?,
-                    preferred_lifetime: reader.u32_be()?,
+                    valid_lifetime_secs: reader.u32_be()?,
+                    preferred_lifetime_secs: reader.u32_be()?,
                     prefix: reader.u32_be().and_then(|_| reader.array::<16>())?.into(),
                 })
             }
             (MTU, 6) => Self::Mtu(reader.u16_be().and_then(|_| reader.u32_be())?),
             (REGISTRATION, _) => Self::Registration(Registration::read_option(&mut reader)?),
             (CONTEXT, 14 | 22) => {
-                let ([len, flags, _, _], lifetime) = (reader.array()?, reader.u16_be()?);
+                let ([len, flags, _, _], lifetime_minutes) = (reader.array()?, reader.u16_be()?);
                 let mut prefix = [0; 16];
                 Writer::new(&mut prefix).bytes(reader.rest())?;
                 let context = Context::new(flags & 15, prefix.into(), len).ok();
                 let context = context.filter(|_| usize::from(len) <= reader.rest().len() * 8);
                 let context = context.ok_or(Error::InvalidDiscovery(kind))?;
                 let compresses = flags & COMPRESSES != 0;
-                Self::Context(
-                    if compresses { context } else { context.decompress_only() },
-                    lifetime,
-                )
+                Self::Context { context: Context { compresses, ..context }, lifetime_minutes }
             }
             (BORDER_ROUTER, 22) => Self::BorderRouter(BorderRouter {
                 version: reader.u32_be()?.rotate_left(16),
-                lifetime: reader.u16_be()?,
+                lifetime_minutes: reader.u16_be()?,
                 address: reader.array::<16>()?.into(),
             }),
             (CAPABILITIES, _) => {
@@ -169,18 +186,18 @@ impl NdOption<'_> {
             },
             Self::Prefix(fields) => {
                 let flags = u8::from(fields.on_link) << 7 | u8::from(fields.autonomous) << 6;
-                writer.array([fields.len, flags])?;
-                writer.u32_be(fields.valid_lifetime)?;
-                writer.u32_be(fields.preferred_lifetime)?;
+                writer.array([fields.prefix_len, flags])?;
+                writer.u32_be(fields.valid_lifetime_secs)?;
+                writer.u32_be(fields.preferred_lifetime_secs)?;
                 writer.zeros(4)?;
                 writer.array(fields.prefix.octets())?;
             }
             Self::Mtu(mtu) => writer.zeros(2).and_then(|()| writer.u32_be(*mtu))?,
             Self::Registration(registration) => registration.write_option(writer)?,
-            Self::Context(context, lifetime) => {
+            Self::Context { context, lifetime_minutes } => {
                 let flags = context.id() | if context.compresses() { COMPRESSES } else { 0 };
                 writer.array([context.prefix_len(), flags, 0, 0])?;
-                writer.u16_be(*lifetime)?;
+                writer.u16_be(*lifetime_minutes)?;
                 writer.u64_be(context.high)?;
                 if context.prefix_len() > 64 {
                     writer.u64_be(context.low)?;
@@ -188,7 +205,7 @@ impl NdOption<'_> {
             }
             Self::BorderRouter(fields) => {
                 writer.u32_be(fields.version.rotate_left(16))?;
-                writer.u16_be(fields.lifetime)?;
+                writer.u16_be(fields.lifetime_minutes)?;
                 writer.array(fields.address.octets())?;
             }
             Self::Capabilities(capabilities) => writer.u16_be(capabilities.bits())?,

@@ -78,17 +78,25 @@ pub struct Registration {
     pub routed: bool,
     /// Counts the owner's registrations. Nodes that know only RFC 6775 have none.
     pub transaction: Option<u8>,
-    /// In minutes; 0 gives the address up.
-    pub lifetime: u16,
+    /// How long it is to last; 0 gives the address up.
+    pub lifetime_minutes: u16,
     /// Who claims it.
     pub owner: Owner,
 }
 
 impl Registration {
     /// A request that does not ask for a route.
-    pub const fn new(owner: Owner, transaction: Option<u8>, lifetime: u16) -> Self {
+    pub const fn new(owner: Owner, transaction: Option<u8>, lifetime_minutes: u16) -> Self {
         let status = Status::SUCCESS;
-        Self { status, opaque: 0, opaque_kind: 0, routed: false, transaction, lifetime, owner }
+        Self {
+            status,
+            opaque: 0,
+            opaque_kind: 0,
+            routed: false,
+            transaction,
+            lifetime_minutes,
+            owner,
+        }
     }
 
     pub(super) fn read_option(reader: &mut Reader<'_>) -> Result<Self, Error> {
@@ -99,7 +107,7 @@ impl Registration {
             opaque_kind: flags >> 2 & 3,
             routed: flags & ROUTED != 0,
             transaction: (flags & HAS_TRANSACTION != 0).then_some(transaction),
-            lifetime: reader.u16_be()?,
+            lifetime_minutes: reader.u16_be()?,
             owner: Owner::new(reader.take_rest())?,
         })
     }
@@ -113,10 +121,10 @@ impl Registration {
     }
 
     pub(super) fn read_duplicate(code: u8, reader: &mut Reader<'_>) -> Result<Self, Error> {
-        let ([status, transaction], lifetime) = (reader.array()?, reader.u16_be()?);
+        let ([status, transaction], lifetime_minutes) = (reader.array()?, reader.u16_be()?);
         let owner = Owner::new(reader.bytes(usize::from(code & 15).max(1) * 8)?)?;
         let transaction = (code & 15 != 0).then_some(transaction);
-        Ok(Self { status: Status(status), ..Self::new(owner, transaction, lifetime) })
+        Ok(Self { status: Status(status), ..Self::new(owner, transaction, lifetime_minutes) })
     }
 
     pub(super) fn write_duplicate(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
@@ -131,7 +139,7 @@ impl Registration {
 
     fn write_claim(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
         writer.u8(self.transaction.unwrap_or(0))?;
-        writer.u16_be(self.lifetime)?;
+        writer.u16_be(self.lifetime_minutes)?;
         Ok(writer.bytes(self.owner.as_bytes())?)
     }
 }
