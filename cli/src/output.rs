@@ -18,6 +18,11 @@ pub(crate) fn is_active(character: char) -> bool {
         || matches!(character, '\u{2066}'..='\u{2069}')
 }
 
+/// Whether this is all printable ASCII. It has no early exit, so that it is vectorised.
+pub(crate) fn is_plain(text: &str) -> bool {
+    text.bytes().fold(true, |plain, byte| plain & matches!(byte, b' '..=b'~'))
+}
+
 impl fmt::Display for Escaped<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if !self.0.contains(is_active) {

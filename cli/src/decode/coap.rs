@@ -7,7 +7,7 @@ use super::record::Record;
 
 pub(super) fn decode(record: &mut Record, bytes: &[u8]) {
     record.layer("coap");
-    record.describe("CoAP");
+    record.name("CoAP");
     let Some(message) = record.check(Message::parse(bytes)).or(Message::salvage(bytes)) else {
         return;
     };

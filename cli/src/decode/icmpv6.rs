@@ -10,7 +10,7 @@ use super::record::{Record, Value};
 impl Decoder<'_> {
     pub(super) fn icmpv6(&mut self, record: &mut Record, ends: Ends, bytes: &[u8]) {
         record.layer("icmpv6");
-        record.describe("ICMPv6");
+        record.name("ICMPv6");
         let Some(message) = record.check(Icmpv6::parse(bytes)) else { return };
         record.push("icmpv6.type", message.kind);
         record.push("icmpv6.code", message.code);

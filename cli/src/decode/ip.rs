@@ -100,7 +100,7 @@ impl Decoder<'_> {
         record.push("ipv6.src", header.src);
         record.push("ipv6.dst", header.dst);
         record.ends = [Some(header.src.into()), Some(header.dst.into())];
-        record.describe("IPv6");
+        record.name("IPv6");
         let payload = rest.get(..header.payload_len.into()).ok_or(Error::LengthMismatch);
         let payload = record.check(payload);
         let wanted = record.detail.datagram && depth == 0 && self.intact;

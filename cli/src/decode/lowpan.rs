@@ -88,7 +88,7 @@ impl Decoder<'_> {
         bytes: &[u8],
     ) {
         record.layer("6lowpan");
-        record.describe("6LoWPAN");
+        record.name("6LoWPAN");
         let Some(mut payload) = record.check(Payload::parse(bytes)) else { return };
         header_fields(record, &payload);
         let whole;

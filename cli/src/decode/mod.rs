@@ -16,6 +16,7 @@ mod recoverable;
 mod rpl;
 mod security;
 mod sixp;
+mod spelling;
 mod stream;
 mod udp;
 mod wpan;

@@ -11,7 +11,7 @@ use super::record::Record;
 
 pub(super) fn decode(record: &mut Record, datagram: &[u8]) {
     record.layer("mqttsn");
-    record.describe("MQTT-SN");
+    record.name("MQTT-SN");
     let Some((encapsulation, bytes)) = record.check(Encapsulation::strip(datagram)) else { return };
     if let Some(Encapsulation { radius, node_id }) = encapsulation {
         record.push("mqttsn.msg.len", datagram.len() - bytes.len());

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use super::record::{Detail, Field, Record, Value};
-use crate::output::{Escaped, is_active};
+use super::spelling::Spellings;
+use crate::output::{Escaped, is_active, is_plain};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Style {
@@ -25,11 +26,12 @@ pub(super) struct Printer<W> {
     origin: Option<Duration>,
     /// Which fields of the record have gone out with an earlier one of their name.
     printed: Vec<bool>,
+    spellings: Spellings,
 }
 
 impl<W: Write> Printer<W> {
     pub(super) fn new(style: Style, out: W) -> Self {
-        Self { style, out, origin: None, printed: Vec::new() }
+        Self { style, out, origin: None, printed: Vec::new(), spellings: Spellings::new() }
     }
 
     pub(super) fn flush(&mut self) -> io::Result<()> {
@@ -41,22 +43,33 @@ impl<W: Write> Printer<W> {
             return self.json(record);
         }
         let since = record.time.saturating_sub(*self.origin.get_or_insert(record.time));
-        write!(
-            self.out,
-            "{:5} {:4}.{:06}  ",
-            record.number,
-            since.as_secs(),
-            since.subsec_micros()
-        )?;
+        let out = &mut self.out;
+        padded::<5>(out, record.number, b' ')?;
+        out.write_all(b" ")?;
+        padded::<4>(out, since.as_secs(), b' ')?;
+        out.write_all(b".")?;
+        padded::<6>(out, since.subsec_micros().into(), b'0')?;
+        out.write_all(b"  ")?;
+        if let [Some(src), _] = &record.ends {
+            out.write_all(self.spellings.of(src).as_bytes())?;
+            out.write_all(b" ")?;
+        }
         match &record.ends {
-            [Some(src), Some(dst)] => write!(self.out, "{src} > {dst}  ")?,
-            [Some(src), None] => write!(self.out, "{src} >  ")?,
-            [None, Some(dst)] => write!(self.out, "> {dst}  ")?,
+            [_, Some(dst)] => {
+                out.write_all(b"> ")?;
+                out.write_all(self.spellings.of(dst).as_bytes())?;
+                out.write_all(b"  ")?;
+            }
+            [Some(_), None] => out.write_all(b">  ")?,
             [None, None] => {}
         }
-        write!(self.out, "{}", Escaped(&record.summary))?;
-        record.problems.iter().try_for_each(|text| write!(self.out, "  [{}]", Escaped(text)))?;
-        writeln!(self.out)?;
+        escaped(out, &record.summary)?;
+        for problem in &record.problems {
+            out.write_all(b"  [")?;
+            escaped(out, problem)?;
+            out.write_all(b"]")?;
+        }
+        out.write_all(b"\n")?;
         for Field { name, value, .. } in &record.fields {
             writeln!(self.out, "        {name}: {}", Escaped(&value.to_string()))?;
         }
@@ -86,6 +99,7 @@ impl<W: Write> Printer<W> {
                     *done = true;
                     &other.value
                 });
+            let mut value = |out: &mut W, shown| value(out, shown, &mut self.spellings);
             if field.repeats {
                 list(out, namesakes, value)?;
             } else {
@@ -96,10 +110,27 @@ impl<W: Write> Printer<W> {
     }
 }
 
+// These two spare each line the cost of `write!`, which is more than that of decoding its frame.
+fn padded<const WIDTH: usize>(out: &mut impl Write, number: u64, fill: u8) -> io::Result<()> {
+    let (mut field, mut rest) = ([fill; WIDTH], number);
+    for place in field.iter_mut().rev() {
+        *place = b'0' + (rest % 10) as u8;
+        rest /= 10;
+        if rest == 0 {
+            return out.write_all(&field);
+        }
+    }
+    out.write_all(itoa::Buffer::new().format(number).as_bytes())
+}
+
+fn escaped(out: &mut impl Write, text: &str) -> io::Result<()> {
+    if is_plain(text) { out.write_all(text.as_bytes()) } else { write!(out, "{}", Escaped(text)) }
+}
+
 fn list<W: Write, T>(
     out: &mut W,
     items: impl IntoIterator<Item = T>,
-    write: impl Fn(&mut W, T) -> io::Result<()>,
+    mut write: impl FnMut(&mut W, T) -> io::Result<()>,
 ) -> io::Result<()> {
     out.write_all(b"[")?;
     for (index, item) in items.into_iter().enumerate() {
@@ -111,13 +142,14 @@ fn list<W: Write, T>(
     out.write_all(b"]")
 }
 
-fn value(out: &mut impl Write, value: &Value) -> io::Result<()> {
+fn value(out: &mut impl Write, value: &Value, spellings: &mut Spellings) -> io::Result<()> {
     match value {
         Value::Flag(flag) => out.write_all(if *flag { b"true" } else { b"false" }),
         Value::Number(number) => out.write_all(itoa::Buffer::new().format(*number).as_bytes()),
         Value::Hex(number) => out.write_all(itoa::Buffer::new().format(*number).as_bytes()),
         Value::Text(text) => string(out, text),
-        Value::Bytes(_) | Value::Eui64(_) | Value::Ip(_) => write!(out, "\"{value}\""),
+        Value::Eui64(_) | Value::Ip(_) => string(out, spellings.of(value)),
+        Value::Bytes(_) => write!(out, "\"{value}\""),
     }
 }
 
@@ -132,4 +164,16 @@ fn string(out: &mut impl Write, mut text: &str) -> io::Result<()> {
     }
     out.write_all(text.as_bytes())?;
     out.write_all(b"\"")
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_number_is_padded_and_never_cut() {
+        for number in [0, 7, 10, 9_999, 10_000, u64::MAX] {
+            let mut out = Vec::new();
+            super::padded::<4>(&mut out, number, b' ').unwrap();
+            assert_eq!(out, format!("{number:4}").as_bytes());
+        }
+    }
 }

@@ -138,6 +138,22 @@ impl Record {
         self.describe_more(summary);
     }
 
+    /// Like [`Self::describe`] for a fixed text, and quicker.
+    pub(super) fn name(&mut self, name: &'static str) {
+        self.summary.clear();
+        if self.detail.summary {
+            self.summary.push_str(name);
+        }
+    }
+
+    /// Like [`Self::describe_more`] for a label and a number, and quicker.
+    pub(super) fn describe_number(&mut self, label: &'static str, number: impl itoa::Integer) {
+        if self.detail.summary {
+            self.summary.push_str(label);
+            self.summary.push_str(itoa::Buffer::new().format(number));
+        }
+    }
+
     pub(super) fn describe_more(&mut self, more: impl fmt::Display) {
         if self.detail.summary {
             _ = write!(self.summary, "{more}");
@@ -147,7 +163,10 @@ impl Record {
     /// Notes a fault of the highest layer so far.
     pub(super) fn problem(&mut self, cause: impl fmt::Display) {
         let layer = self.layers.last().unwrap_or(&"capture");
-        self.problems.push(format!("{layer}: {cause}"));
+        // Room for most, since growing costs more than the rest.
+        let mut text = String::with_capacity(96);
+        _ = write!(text, "{layer}: {cause}");
+        self.problems.push(text);
     }
 
     /// The value, or nothing once the error has been noted as a problem.

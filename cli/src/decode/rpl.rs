@@ -34,7 +34,7 @@ pub(super) fn message(record: &mut Record, code: u8, body: &[u8]) {
     let Some(message) = record.check(parsed) else { return };
     match message {
         Message::Dis(dis) => {
-            record.describe("RPL DIS");
+            record.name("RPL DIS");
             fields!(record, "dis": "flags" dis.flags);
         }
         Message::Dio(dio) => information(record, &dio),

@@ -29,7 +29,7 @@ pub(super) fn port(text: &str) -> Result<(u16, Application), String> {
 impl Decoder<'_> {
     pub(super) fn udp(&mut self, record: &mut Record, ends: Ends, datagram: &[u8]) {
         record.layer("udp");
-        record.describe("UDP");
+        record.name("UDP");
         let Some((header, rest)) = record.check(UdpHeader::parse(datagram)) else { return };
         record.push("udp.srcport", header.src_port);
         record.push("udp.dstport", header.dst_port);
@@ -40,7 +40,10 @@ impl Decoder<'_> {
         ends.verify(record, Protocol::UDP, &datagram[..UdpHeader::LEN + payload.len()]);
         record.push("udp.payload", payload);
         let ports = [header.src_port, header.dst_port];
-        record.describe_more(format_args!(" {} > {}, {} bytes", ports[0], ports[1], payload.len()));
+        record.describe_number(" ", ports[0]);
+        record.describe_number(" > ", ports[1]);
+        record.describe_number(", ", payload.len());
+        record.describe_more(" bytes");
         let mut known = self.options.ports.iter().chain(&WELL_KNOWN_PORTS);
         match known.find(|(port, _)| ports.contains(port)) {
             Some((_, Application::Coap)) => super::coap::decode(record, payload),

@@ -23,7 +23,7 @@ pub(crate) fn link_of(header: &Header) -> Link {
 impl Decoder<'_> {
     pub(super) fn wpan(&mut self, record: &mut Record, wrapped: &Wrapped<'_>, habit: Habit) {
         record.layer("wpan");
-        record.describe("802.15.4");
+        record.name("802.15.4");
         record.set_some("wpan-tap.ch_num", wrapped.channel.map(|channel| channel.0));
         record.set_some("wpan-tap.asn", wrapped.asn.map(|asn| asn.get()));
         let bytes;
@@ -115,7 +115,7 @@ fn unreadable_header(record: &mut Record, bytes: &[u8], error: Error) {
     };
     if let Ok((header, _)) = Header::parse(&readable) {
         header_fields(record, &header);
-        record.describe("802.15.4");
+        record.name("802.15.4");
     }
     record.set("wpan.frame_type", low & 7);
     if low & 7 != FrameType::Multipurpose as u8 {
@@ -128,7 +128,7 @@ fn unreadable_header(record: &mut Record, bytes: &[u8], error: Error) {
 }
 
 fn header_fields(record: &mut Record, header: &Header) {
-    record.describe(match (header.frame_type, header.version) {
+    record.name(match (header.frame_type, header.version) {
         (FrameType::Beacon, Version::V2015) => "enhanced beacon",
         (FrameType::Beacon, _) => "beacon",
         (FrameType::Ack, Version::V2015) => "enhanced ACK",
@@ -138,7 +138,7 @@ fn header_fields(record: &mut Record, header: &Header) {
         _ => "data",
     });
     if let Some(sequence) = header.sequence {
-        record.describe_more(format_args!(" #{sequence}"));
+        record.describe_number(" #", sequence);
     }
     record.ends = [header.src, header.dst].map(|end| end.map(Value::from));
     record.set("wpan.frame_type", header.frame_type as u8);
