@@ -70,7 +70,7 @@ fn frame(u: &mut Unstructured<'_>, own: u16, counter: u32) -> Result<Vec<u8>> {
     let (header_len, security) =
         (header.emit(&mut out).unwrap(), Auxiliary::new(KeyId::Network(0), counter, sender));
     let len = security
-        .seal(&mut SoftwareAes::new(), (&KEY, sender), &mut out, header_len, &payload)
+        .seal(&mut SoftwareAes::new(), &KEY, sender, &mut out, header_len, &payload)
         .unwrap();
     Ok([&mac, &out[..len]].concat())
 }
@@ -79,7 +79,8 @@ fn frame(u: &mut Unstructured<'_>, own: u16, counter: u32) -> Result<Vec<u8>> {
 pub fn device(u: &mut Unstructured<'_>) -> Result<()> {
     let role =
         *u.choose(&[Role::Coordinator, Role::Router, Role::EndDevice, Role::SleepingEndDevice])?;
-    let (mut memory, mut members, mut routes) = (Memory::new(), [None; 2], [None; 2]);
+    let (mut memory, mut members, mut routes) =
+        (Memory::new(), [Default::default(); 2], [Default::default(); 2]);
     let (mut aes, random, own) =
         (SoftwareAes::new(), &mut SeededRandom::new(1), u8::from(role != Role::Coordinator));
     let (mac, mut tables) = memory.lend(ExtendedAddress(1), random).unwrap();

@@ -6,7 +6,8 @@ use motenet_zigbee_nwk::{self as nwk, Role};
 use crate::keys::DEFAULT_LINK_KEY;
 
 /// A [`Device`](crate::Device)'s settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// The network layer's. The coordinator is the trust centre.

@@ -80,3 +80,5 @@ impl<A> Persistent for Device<'_, A> {
         self.stack.handle_stored(kind);
     }
 }
+
+motenet_base::format_as_debug!([A] Device<'_, A>);

@@ -12,6 +12,7 @@ pub const DEFAULT_LINK_KEY: Key = Key::new(*b"ZigBeeAlliance09");
 
 /// Why an install code is not taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum InstallCodeError {
     /// With its checksum it has this many bytes, and not 8, 10, 14 or 18.

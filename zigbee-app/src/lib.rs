@@ -23,6 +23,7 @@ mod application;
 pub mod clusters;
 mod config;
 mod device;
+mod entries;
 pub mod keys;
 mod light;
 mod service;

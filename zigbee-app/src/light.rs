@@ -81,3 +81,5 @@ impl Application for Light {
         earliest([self.identify.poll_timeout(), self.level.poll_timeout()])
     }
 }
+
+motenet_base::format_as_debug!(Light);

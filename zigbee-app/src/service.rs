@@ -8,6 +8,7 @@ use crate::wire::{ClusterId, GroupId, ProfileId};
 
 /// Where a message goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Destination {
     /// An endpoint of a device, whose network address is looked up and followed.
@@ -22,6 +23,7 @@ pub enum Destination {
 
 /// How to send one message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Request {
     /// Where it goes.
@@ -48,6 +50,7 @@ impl Request {
 
 /// A message that has arrived for one endpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Message<'a> {
     /// The sender.
@@ -77,15 +80,27 @@ impl Message<'_> {
 
 /// What the stack has to tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
     /// What the network layer has told.
     Network(nwk::Event),
-    /// The message with this handle is done with. The flag says whether it was acknowledged, or
-    /// if it asked for no acknowledgement, whether it went out.
-    Sent(u16, bool),
+    /// A message that has a handle is done with.
+    #[non_exhaustive]
+    Sent {
+        /// The request's.
+        handle: u16,
+        /// It was acknowledged or, if it asked for no acknowledgement, it went out.
+        delivered: bool,
+    },
     /// A device has joined, or has a new address.
-    Announced(ExtendedAddress, ShortAddress),
+    #[non_exhaustive]
+    Announced {
+        /// Its IEEE address.
+        device: ExtendedAddress,
+        /// Its network address.
+        address: ShortAddress,
+    },
     /// The trust centre has turned a device away.
     Refused(ExtendedAddress),
     /// This device, which may be ours, now has a link key of its own.
@@ -94,6 +109,7 @@ pub enum Event {
 
 /// What was dropped, and why. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Stats {
     /// Frames that do not parse, or are fragments.

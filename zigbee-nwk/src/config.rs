@@ -11,6 +11,7 @@ pub(crate) const ALL_CHANNELS: u32 = 0x07ff_f800;
 
 /// What a device does in its network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Role {
     /// It forms the network, has address 0, and routes.
@@ -41,7 +42,8 @@ impl Role {
 }
 
 /// An [`Nwk`](crate::Nwk)'s settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {
     /// Default: a router.
@@ -68,7 +70,7 @@ pub struct Config {
     pub poll_period: Duration,
     /// A parent forgets this end device, or one that has not said, after 2^this silent minutes, or
     /// 10 s for 0; up to 14. Default 8.
-    pub timeout: u8,
+    pub timeout_exponent: u8,
     /// As coordinator, move to another PAN ID when a second network uses ours. Default true.
     pub resolve_pan_conflicts: bool,
 }
@@ -94,7 +96,7 @@ impl Config {
             concentrator: if is_coordinator { Some(Duration::from_secs(60)) } else { None },
             link_status_period: Duration::from_secs(15),
             poll_period: Duration::from_secs(3),
-            timeout: 8,
+            timeout_exponent: 8,
             resolve_pan_conflicts: true,
         }
     }
@@ -112,11 +114,11 @@ impl Config {
         check("radius", self.radius.into(), 1..=255)?;
         check("concentrator in s", self.concentrator.map_or(10, Duration::as_secs), 10..=u64::MAX)?;
         check("link_status_period in s", self.link_status_period.as_secs(), 1..=255)?;
-        check("timeout", self.timeout.into(), 0..=14)?;
+        check("timeout_exponent", self.timeout_exponent.into(), 0..=14)?;
         check(
             "poll_period in ms",
             self.poll_period.as_millis(),
-            100..=silence(self.timeout).as_millis() / 2,
+            100..=silence(self.timeout_exponent).as_millis() / 2,
         )?;
         self.tree.map_or(Ok(()), |tree| tree.validate())
     }

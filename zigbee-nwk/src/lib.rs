@@ -11,10 +11,10 @@
 //! let (mut frame, mut plain) = ([0; 116], [0; 116]);
 //! let header_len = header.emit(&mut frame)?;
 //! let security = Auxiliary::new(KeyId::Network(0), 42, sender);
-//! let len = security.seal(&mut aes, (&key, sender), &mut frame, header_len, b"hello")?;
+//! let len = security.seal(&mut aes, &key, sender, &mut frame, header_len, b"hello")?;
 //!
 //! assert_eq!(Header::parse(&frame[..len])?.0.src, ShortAddress(0x4a2b));
-//! let payload = Auxiliary::open(&mut aes, (&key, sender), &frame[..len], header_len, &mut plain)?;
+//! let payload = Auxiliary::open(&mut aes, &key, sender, &frame[..len], header_len, &mut plain)?;
 //! assert_eq!(payload, b"hello");
 //! # Ok::<(), motenet_zigbee_nwk::wire::Error>(())
 //! ```
@@ -27,6 +27,9 @@
 #![deny(clippy::indexing_slicing, clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod config;
+mod entries;
+#[doc(hidden)]
+pub mod internal;
 mod machine;
 mod security;
 mod service;
@@ -35,6 +38,7 @@ mod tree;
 pub mod wire;
 
 pub use config::{Config, Role};
+pub use entries::{Neighbour, Relation, Route};
 pub use machine::{MAX_FRAME_LEN, MAX_PAYLOAD, Nwk};
 pub use service::{Error, Event, Failure, Indication, JoinKind, Network, Request, Stats};
 pub use tables::Tables;

@@ -4,7 +4,9 @@ use core::fmt;
 
 use motenet_base::{Aes, Duration, Instant, Key, Random};
 
-use crate::tables::{Sender, Tables, place};
+use crate::entries::Sender;
+use crate::internal::Table;
+use crate::tables::Tables;
 use crate::wire::{Auxiliary, KeyId};
 
 /// How many counters one stored record reserves. A reboot skips the unused.
@@ -88,7 +90,7 @@ impl<'a> Security<'a> {
             return Err(Refusal::Unauthentic);
         };
         let key = self.key(key_sequence).ok_or(Refusal::UnknownKey)?;
-        let payload = Auxiliary::open(self.aes, (&key, device), frame, header_len, out);
+        let payload = Auxiliary::open(self.aes, &key, device, frame, header_len, out);
         let (payload, next) = (payload.or(Err(Refusal::Unauthentic))?, counter.checked_add(1));
         let next = next.ok_or(Refusal::Replayed)?;
         Ok((payload, Sender { device, next, key_sequence, is_peer: false, heard: Instant::ZERO }))
@@ -102,15 +104,15 @@ impl<'a> Security<'a> {
     ) -> Result<(), Refusal> {
         let neighbours = &*tables.neighbours;
         let worth = |old: &Sender| {
-            let is_neighbour = neighbours.iter().flatten().any(|it| it.extended == old.device);
+            let is_neighbour = neighbours.entries().any(|it| it.extended == old.device);
             let gives_way = new.is_peer || (!is_neighbour && old.heard + SENDER_MEMORY < new.heard);
             gives_way.then_some((is_neighbour, old.is_peer, old.heard))
         };
         let known =
-            tables.senders.iter_mut().find(|it| it.is_some_and(|it| it.device == new.device));
+            tables.senders.places_mut().find(|it| it.is_some_and(|it| it.device == new.device));
         let slot = match known {
             Some(slot) => slot,
-            None => place(tables.senders, |_| false, worth).ok_or(Refusal::NoRoom)?,
+            None => tables.senders.place(|_| false, worth).ok_or(Refusal::NoRoom)?,
         };
         if let Some(old) = slot.filter(|old| old.device == new.device) {
             // A sender may start its count again under a later key, but never goes back a key.

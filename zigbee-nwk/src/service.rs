@@ -8,6 +8,7 @@ use crate::wire::{ExtendedPanId, Header, NetworkStatus};
 
 /// A device's place in its network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Network {
     /// The channel.
@@ -28,6 +29,7 @@ pub struct Network {
 
 /// How to send one payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Request {
     /// A device, or one of the [`broadcast`](crate::wire::broadcast) addresses.
@@ -47,6 +49,7 @@ impl Request {
 
 /// A data frame for this device. It is unsecured only while the device waits for the network key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Indication<'f> {
     /// Its header.
@@ -61,6 +64,7 @@ pub struct Indication<'f> {
 
 /// How a device has come into a network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum JoinKind {
     /// It has formed it.
@@ -77,6 +81,7 @@ pub enum JoinKind {
 
 /// Why an attempt to form or join has failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Failure {
     /// No suitable parent was heard.
@@ -93,10 +98,21 @@ pub enum Failure {
 
 /// What the network layer has to tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Event {
-    /// A scan has heard a router of this network; the flag says whether it permits joining.
-    Discovered(Channel, PanId, ExtendedPanId, bool),
+    /// A scan has heard a router of this network.
+    #[non_exhaustive]
+    Discovered {
+        /// Its channel.
+        channel: Channel,
+        /// Its PAN ID.
+        pan: PanId,
+        /// Its name.
+        extended_pan: ExtendedPanId,
+        /// Whether the router takes new devices.
+        permits_joining: bool,
+    },
     /// The device is in a network, and has its key.
     Joined(JoinKind),
     /// An attempt has failed. Another follows, until [`Nwk::leave`](crate::Nwk::leave).
@@ -110,15 +126,36 @@ pub enum Event {
     /// The network has taken another PAN ID, after a conflict.
     PanChanged(PanId),
     /// A device has become our child.
-    ChildJoined(ExtendedAddress, ShortAddress, JoinKind),
+    #[non_exhaustive]
+    ChildJoined {
+        /// Its IEEE address.
+        device: ExtendedAddress,
+        /// Its network address.
+        address: ShortAddress,
+        /// How it came.
+        kind: JoinKind,
+    },
     /// A child has left the network for good.
-    ChildLeft(ExtendedAddress, ShortAddress),
-    /// A frame of ours did not get to this address.
-    Undelivered(ShortAddress, NetworkStatus),
+    #[non_exhaustive]
+    ChildLeft {
+        /// Its IEEE address.
+        device: ExtendedAddress,
+        /// Its network address.
+        address: ShortAddress,
+    },
+    /// A frame of ours did not arrive.
+    #[non_exhaustive]
+    Undelivered {
+        /// Where it was for.
+        dst: ShortAddress,
+        /// Why.
+        status: NetworkStatus,
+    },
 }
 
 /// What was dropped, and why. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Stats {
     /// Frames that do not parse.
@@ -141,6 +178,7 @@ pub struct Stats {
 
 /// Why a request is not taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The device is not in a network.

@@ -5,6 +5,7 @@ use motenet_ieee802154::ShortAddress;
 
 /// The shape that every device of a tree-addressed network must agree on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Tree {
     /// A parent's most children, routers included. Default 20.
     pub max_children: u8,

@@ -187,6 +187,7 @@ impl Scenario {
     }
 
     /// How many places and links have been added, which each copy of the scenario holds.
+    #[doc(hidden)]
     pub fn size(&self) -> usize {
         self.places.len() + self.links.len()
     }
@@ -200,6 +201,7 @@ impl Scenario {
     }
 
     /// The kills and reboots in order: when, the node, and whether it is on afterwards.
+    #[doc(hidden)]
     pub fn mishaps(&self) -> Vec<(Duration, usize, bool)> {
         let kills = self.kills.iter().map(|&(node, at)| (at, node, false));
         let mut all: Vec<_> =

@@ -13,11 +13,13 @@ pub(super) const MAX_NODES: usize = 10_000;
 pub(super) const MAX_SECONDS: f64 = 31_536_000.0;
 
 /// A name as it is compared: letter case, and the choice of `-`, `_` or a space, do not matter.
+#[doc(hidden)]
 pub fn normalise(name: &str) -> String {
     name.trim().to_lowercase().replace(['_', ' '], "-")
 }
 
 /// The name that a misspelt one is most like.
+#[doc(hidden)]
 pub fn nearest<'n>(misspelt: &str, names: impl IntoIterator<Item = &'n str>) -> Option<&'n str> {
     let misspelt: String = normalise(misspelt).chars().take(64).collect();
     let likeness = |name: &str| strsim::jaro_winkler(&misspelt, name);

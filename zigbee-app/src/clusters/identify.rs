@@ -9,6 +9,7 @@ const SECOND: Duration = Duration::from_secs(1);
 
 /// Counts down the time for which a device shows itself to its installer.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Identify {
     seconds: u16,
     tick: Instant,

@@ -10,6 +10,7 @@ const MAX: u8 = 254;
 
 /// A level from 1 to 254 that moves at the pace that it is told.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Level {
     current: u8,
     target: u8,

@@ -13,6 +13,7 @@ use crate::wire::zcl::{AttributeId, DataType, Status, Value};
 
 /// What a cluster says about one of its attributes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Attribute {
     /// Its identifier.

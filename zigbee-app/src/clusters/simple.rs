@@ -7,6 +7,7 @@ use crate::wire::zcl::{AttributeId, DataType, Status, Value};
 
 /// Facts about the device.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Basic {
     /// The maker's name, of up to 32 bytes.
@@ -50,6 +51,7 @@ impl Cluster for Basic {
 
 /// Something that is switched.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct OnOff {
     /// Whether it is on.
@@ -94,6 +96,7 @@ impl Cluster for OnOff {
 
 /// A thermometer, in hundredths of a degree Celsius. `None` stands for unknown.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Temperature {
     /// The reading.

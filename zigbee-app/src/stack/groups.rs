@@ -1,11 +1,12 @@
 //! Group membership, and the cluster through which other devices change it.
 
 use motenet_base::{Reader, Writer};
+use motenet_zigbee_nwk::internal::Table;
 
 use super::attributes::{Served, append};
 use super::{Stack, storage};
 use crate::clusters::{Attribute, Cluster};
-use crate::tables::{insert, remove};
+use crate::tables::insert;
 use crate::wire::GroupId;
 use crate::wire::zcl::{AttributeId, DataType, Status, Value};
 use crate::{Error, Message};
@@ -33,7 +34,7 @@ impl Stack<'_> {
     /// Takes an endpoint out of a group, and says whether it was in it.
     pub fn leave_group(&mut self, group: GroupId, endpoint: u8) -> bool {
         self.mark(storage::GROUPS);
-        remove(self.tables.groups, |it| *it == (group, endpoint))
+        self.tables.groups.remove(|it| *it == (group, endpoint))
     }
 
     pub(super) fn serve_groups(
@@ -49,7 +50,7 @@ impl Stack<'_> {
             let count = reader.u8()?;
             let asked = reader.bytes(2 * usize::from(count))?.as_chunks().0;
             out.array([
-                self.tables.groups.iter().filter(|it| it.is_none()).count().min(254) as u8,
+                self.tables.groups.places().filter(|it| it.is_none()).count().min(254) as u8,
                 0,
             ])?;
             let is_listed = |it: &&(GroupId, u8)| {
@@ -58,8 +59,7 @@ impl Stack<'_> {
             let listed = self
                 .tables
                 .groups
-                .iter()
-                .flatten()
+                .entries()
                 .filter(is_listed)
                 .filter(|it| append(it.0, out))
                 .count();
@@ -67,7 +67,7 @@ impl Stack<'_> {
             return Ok((listed > 0 || !message.broadcast).then_some(2));
         } else if command == 4 {
             self.mark(storage::GROUPS);
-            remove(self.tables.groups, |it| it.1 == endpoint);
+            self.tables.groups.remove(|it| it.1 == endpoint);
             return Ok(None);
         } else if command > 5 {
             return Err(Status::UNSUPPORTED_COMMAND);
@@ -78,7 +78,8 @@ impl Stack<'_> {
             1 => self
                 .tables
                 .groups
-                .contains(&Some((group, endpoint)))
+                .entries()
+                .any(|it| *it == (group, endpoint))
                 .then_some(())
                 .ok_or(Status::NOT_FOUND),
             3 => self.leave_group(group, endpoint).then_some(()).ok_or(Status::NOT_FOUND),

@@ -10,15 +10,14 @@ mod storage;
 mod trust_centre;
 mod zdo;
 
-use motenet_base::internal::count;
 use motenet_base::{Aes, Instant, InvalidSetting, Random, SeededRandom, earliest};
 use motenet_ieee802154::mac::Pan;
 use motenet_ieee802154::radio::Operation;
 use motenet_ieee802154::{ExtendedAddress, ShortAddress};
+use motenet_zigbee_nwk::internal::{Events, Table};
 use motenet_zigbee_nwk::{self as nwk, JoinKind, Nwk, Role};
 
 use self::link_key::LinkKey;
-use crate::tables::remove;
 use crate::wire::aps::DeviceStatus;
 use crate::{Application, Config, Event, Stats, Tables};
 
@@ -34,7 +33,7 @@ pub struct Stack<'a> {
     nwk: Nwk<'a>,
     tables: Tables<'a>,
     random: SeededRandom,
-    events: [Option<Event>; 16],
+    events: Events<Event, 16>,
     stats: Stats,
     link_key: LinkKey,
     counter: u8,
@@ -72,7 +71,7 @@ impl<'a> Stack<'a> {
             nwk: Nwk::new(config.network, mac, core::mem::take(&mut tables.network), aes, random)?,
             tables,
             random: SeededRandom::from_random(random),
-            events: [None; _],
+            events: Events::EMPTY,
             stats: Stats::default(),
             link_key: LinkKey::default(),
             counter,
@@ -84,7 +83,7 @@ impl<'a> Stack<'a> {
             unsaved: 0,
         };
         stack.clear_tables();
-        stack.tables.outgoing.fill(None);
+        stack.tables.outgoing.clear();
         Ok(stack)
     }
 
@@ -105,9 +104,7 @@ impl<'a> Stack<'a> {
 
     /// The next event. Sixteen wait at most, and later ones are counted and lost.
     pub fn poll_event(&mut self) -> Option<Event> {
-        let event = self.events.first_mut()?.take()?;
-        (1..self.events.len()).for_each(|index| self.events.swap(index - 1, index));
-        Some(event)
+        self.events.pop()
     }
 
     /// A device's network address, if it is known.
@@ -119,25 +116,25 @@ impl<'a> Stack<'a> {
         let own = self.nwk.network().map(|network| (self.nwk.extended_address(), network.address));
         let near =
             self.nwk.neighbours().map(|it| (it.extended, it.address)).filter(|it| it.0.0 != 0);
-        own.into_iter().chain(self.tables.addresses.iter().flatten().copied()).chain(near)
+        own.into_iter().chain(self.tables.addresses.entries().copied()).chain(near)
     }
 
     /// The map is keyed by IEEE address. When it is full, a device that is not bound gives way.
     fn learn(&mut self, device: ExtendedAddress, short: ShortAddress) {
         let Tables { addresses, bindings, .. } = &mut self.tables;
-        remove(addresses, |known| known.0 == device || known.1 == short);
+        addresses.remove(|known| known.0 == device || known.1 == short);
         let is_bound = |device| {
-            bindings.iter().flatten().any(
+            bindings.entries().any(
                 |it| matches!(it.target, crate::wire::zdp::Target::Device(to, _) if to == device),
             )
         };
         let rank = |slot: &&mut Option<(ExtendedAddress, _)>| {
             slot.map(|it| (is_bound(it.0), self.random.next_u32()))
         };
-        if let Some(slot) = addresses.iter_mut().min_by_key(rank) {
+        if let Some(slot) = addresses.places_mut().min_by_key(rank) {
             *slot = Some((device, short));
         }
-        for waiting in self.tables.outgoing.iter_mut().flatten() {
+        for waiting in self.tables.outgoing.entries_mut() {
             if matches!(waiting.request.dst, crate::Destination::Device(to, _) if to == device)
                 && waiting.sent_to != Some(short)
             {
@@ -147,10 +144,7 @@ impl<'a> Stack<'a> {
     }
 
     fn tell(&mut self, event: Event) {
-        match self.events.iter_mut().find(|slot| slot.is_none()) {
-            Some(slot) => *slot = Some(event),
-            None => count(&mut self.stats.overflow),
-        }
+        self.events.push(motenet_base::traced!("event", event), &mut self.stats.overflow);
     }
 
     fn is_trust_centre(&self) -> bool {
@@ -189,7 +183,7 @@ impl<'a> Stack<'a> {
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Instant> {
-        let message = self.tables.outgoing.iter().flatten().map(|it| it.due).min();
+        let message = self.tables.outgoing.entries().map(|it| it.due).min();
         let (boot, switch) =
             ((!self.has_run).then_some(Instant::ZERO), self.key_switch.map(|it| it.0));
         earliest([
@@ -218,7 +212,7 @@ impl<'a> Stack<'a> {
                 }
                 nwk::Event::AddressChanged(_) => self.announce_at = Some(now),
                 nwk::Event::Left => self.forget_network(),
-                nwk::Event::ChildJoined(device, short, kind) => {
+                nwk::Event::ChildJoined { device, address: short, kind, .. } => {
                     let status = match kind {
                         JoinKind::SecuredRejoin => DeviceStatus::SECURED_REJOIN,
                         JoinKind::UnsecuredRejoin => DeviceStatus::UNSECURED_REJOIN,
@@ -226,7 +220,7 @@ impl<'a> Stack<'a> {
                     };
                     self.child_changed(now, device, short, status);
                 }
-                nwk::Event::ChildLeft(device, short) => {
+                nwk::Event::ChildLeft { device, address: short, .. } => {
                     self.child_changed(now, device, short, DeviceStatus::LEFT)
                 }
                 _ => {}
@@ -242,11 +236,13 @@ impl<'a> Stack<'a> {
     }
 
     fn clear_tables(&mut self) {
-        self.tables.seen.fill(None);
-        self.tables.addresses.fill(None);
-        self.tables.groups.fill(None);
-        self.tables.bindings.fill(None);
-        self.tables.reports.fill(None);
-        self.tables.members.fill(None);
+        self.tables.seen.clear();
+        self.tables.addresses.clear();
+        self.tables.groups.clear();
+        self.tables.bindings.clear();
+        self.tables.reports.clear();
+        self.tables.members.clear();
     }
 }
+
+motenet_base::format_as_debug!(Stack<'_>);

@@ -4,11 +4,12 @@ use motenet_base::internal::{discard, fnv1a};
 use motenet_base::{Instant, Key};
 use motenet_ieee802154::radio::Outcome;
 use motenet_ieee802154::{ExtendedAddress, ShortAddress};
+use motenet_zigbee_nwk::internal::Table;
 use motenet_zigbee_nwk::wire::{Auxiliary, KeyId, broadcast};
 use motenet_zigbee_nwk::{self as nwk, Indication, MAX_FRAME_LEN};
 
 use super::{Stack, TRUST_CENTRE};
-use crate::tables::{Outgoing, Seen};
+use crate::entries::{Outgoing, Seen};
 use crate::wire::ProfileId;
 use crate::wire::aps::{Addressing, Command, FrameType, Header, Recipient};
 use crate::{Application, Message, keys};
@@ -79,7 +80,7 @@ impl Stack<'_> {
                         == (Some(src), header.counter, cluster)
                 };
                 let message =
-                    self.tables.outgoing.iter_mut().find_map(|slot| slot.take_if(is_it))?;
+                    self.tables.outgoing.places_mut().find_map(|slot| slot.take_if(is_it))?;
                 self.finish(&message, true);
             }
             FrameType::Command => {
@@ -123,7 +124,7 @@ impl Stack<'_> {
             let key = keys::derive(self.nwk.aes(), &link_key, id);
             Some((
                 link_key,
-                Auxiliary::open(self.nwk.aes(), (&key, device), frame, header_len, out).ok()?.len(),
+                Auxiliary::open(self.nwk.aes(), &key, device, frame, header_len, out).ok()?.len(),
             ))
         })?;
         let (proof, next, start) = (
@@ -141,10 +142,10 @@ impl Stack<'_> {
 
     fn is_new(&mut self, now: Instant, name: (ShortAddress, u8, u32)) -> bool {
         let memory = self.config.ack_wait * 5 * u32::from(self.config.retries.max(3));
-        let is_new =
-            !self.tables.seen.iter().flatten().any(|it| it.name == name && now < it.at + memory);
+        let is_new = !self.tables.seen.entries().any(|it| it.name == name && now < it.at + memory);
         if is_new
-            && let Some(slot) = self.tables.seen.iter_mut().min_by_key(|slot| slot.map(|it| it.at))
+            && let Some(slot) =
+                self.tables.seen.places_mut().min_by_key(|slot| slot.map(|it| it.at))
         {
             *slot = Some(Seen { name, at: now });
         }
@@ -170,7 +171,7 @@ impl Stack<'_> {
             let is_meant = match addressing.dst {
                 Recipient::Endpoint(endpoint) => endpoint == described.endpoint || endpoint == 0xff,
                 Recipient::Group(group) => {
-                    self.tables.groups.contains(&Some((group, described.endpoint)))
+                    self.tables.groups.entries().any(|it| *it == (group, described.endpoint))
                 }
             };
             if is_meant && [described.profile, ProfileId::ANY].contains(&addressing.profile) {

@@ -2,11 +2,12 @@
 
 use motenet_base::internal::fnv1a;
 use motenet_base::{Duration, Instant, Writer, earliest};
+use motenet_zigbee_nwk::internal::{Slot, Table};
 
 use super::attributes::{append, find};
 use super::{MAX_PAYLOAD, Stack, storage};
 use crate::clusters::Cluster;
-use crate::tables::{Report, remove};
+use crate::entries::Report;
 use crate::wire::ClusterId;
 use crate::wire::zcl::{
     AttributeValue, Header, ReportingConfig, ReportingKey, ReportingResult, ReportingStatus, Rest,
@@ -69,14 +70,9 @@ impl Stack<'_> {
             return Err(Status::INVALID_VALUE);
         }
         self.mark(storage::REPORTS);
-        remove(self.tables.reports, |it| it.name == name);
+        self.tables.reports.remove(|it| it.name == name);
         if !ends {
-            let slot = self
-                .tables
-                .reports
-                .iter_mut()
-                .find(|it| it.is_none())
-                .ok_or(Status::INSUFFICIENT_SPACE)?;
+            let slot = self.tables.reports.vacancy().ok_or(Status::INSUFFICIENT_SPACE)?;
             *slot = Some(Report {
                 name,
                 data_type,
@@ -129,8 +125,7 @@ impl Stack<'_> {
     ) {
         for key in keys.0 {
             let name = (message.endpoint, message.addressing.cluster, key.id);
-            let report =
-                self.tables.reports.iter().flatten().find(|it| it.name == name && !key.receives);
+            let report = self.tables.reports.entries().find(|it| it.name == name && !key.receives);
             let config = find(cluster, key.id).and(report.ok_or(Status::NOT_FOUND)).map(|it| {
                 let is_signed = matches!(it.data_type.0, 0x28..=0x2f);
                 let change = if is_signed {
@@ -164,12 +159,11 @@ impl Stack<'_> {
         index: usize,
         application: &mut dyn Application,
     ) -> Option<Instant> {
-        let report = (*self.tables.reports.get(index)?)?;
+        let report = (*self.tables.reports.get(index).map(Slot::entry)?)?;
         let (endpoint, cluster_id, id) = report.name;
         self.tables
             .bindings
-            .iter()
-            .flatten()
+            .entries()
             .find(|it| (it.src_endpoint, it.cluster) == (endpoint, cluster_id))?;
         let profile = application.endpoints().iter().find(|it| it.endpoint == endpoint)?.profile;
         let cluster = application.cluster(endpoint, cluster_id)?;
@@ -192,7 +186,7 @@ impl Stack<'_> {
             return Some(now + SECOND);
         }
         self.next_transaction();
-        let report = self.tables.reports.get_mut(index)?.as_mut()?;
+        let report = self.tables.reports.get_mut(index).map(Slot::entry_mut)?.as_mut()?;
         report.last = Some((now, bits(value)));
         report.due(bits(value))
     }

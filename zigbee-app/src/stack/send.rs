@@ -3,11 +3,12 @@
 use motenet_base::internal::discard;
 use motenet_base::{Duration, Instant, Key, Random, Writer};
 use motenet_ieee802154::ShortAddress;
+use motenet_zigbee_nwk::internal::{Slot, Table};
 use motenet_zigbee_nwk::wire::{Auxiliary, KeyId, broadcast};
 use motenet_zigbee_nwk::{self as nwk};
 
 use super::{MAX_PAYLOAD, Stack};
-use crate::tables::Outgoing;
+use crate::entries::Outgoing;
 use crate::wire::aps::{Addressing, Command, FrameType, Header, Recipient};
 use crate::wire::zdp::{self, Binding, Target};
 use crate::wire::{ClusterId, zcl};
@@ -30,7 +31,7 @@ impl Stack<'_> {
             })
         };
         let is_bound = request.dst == Destination::Bound;
-        let bound = self.tables.bindings.iter().filter_map(target).filter(|_| is_bound);
+        let bound = self.tables.bindings.places().filter_map(target).filter(|_| is_bound);
         let targets = bound.chain((!is_bound).then_some(request.dst));
         let has_group = targets.clone().any(|it| matches!(it, Destination::Group(_)));
         let mut bytes = [0; MAX_PAYLOAD];
@@ -41,12 +42,13 @@ impl Stack<'_> {
         }
         match targets.clone().count() {
             0 => return Err(Error::WrongDestination),
-            needed if needed > self.tables.outgoing.iter().filter(|it| it.is_none()).count() => {
+            needed if needed > self.tables.outgoing.places().filter(|it| it.is_none()).count() => {
                 return Err(Error::QueueFull);
             }
             _ => {}
         }
-        for (dst, slot) in targets.zip(self.tables.outgoing.iter_mut().filter(|it| it.is_none())) {
+        for (dst, slot) in targets.zip(self.tables.outgoing.places_mut().filter(|it| it.is_none()))
+        {
             self.counter = self.counter.wrapping_add(1);
             let (request, len) = (Request { dst, ..*request }, payload.len() as u8);
             *slot = Some(Outgoing {
@@ -64,7 +66,7 @@ impl Stack<'_> {
 
     /// How many messages wait.
     pub fn queued(&self) -> usize {
-        self.tables.outgoing.iter().flatten().count()
+        self.tables.outgoing.entries().count()
     }
 
     /// Sends one of a cluster's own commands to its server, and gives the transaction number.
@@ -140,15 +142,17 @@ impl Stack<'_> {
     pub(super) fn send_due(&mut self, now: Instant, application: &mut dyn Application) {
         // Answers to our own endpoints take new places, so the rounds are counted.
         for _ in 0..self.tables.outgoing.len() {
-            let due = self.tables.outgoing.iter().enumerate().filter_map(|(index, slot)| {
+            let due = self.tables.outgoing.places().enumerate().filter_map(|(index, slot)| {
                 slot.as_ref()
                     .filter(|it| it.due <= now)
                     .map(|it| (self.counter.wrapping_sub(it.counter), index))
             });
             let Some((_, index)) = due.max() else { return };
-            let Some(&Some(mut message)) = self.tables.outgoing.get(index) else { return };
+            let Some(&Some(mut message)) = self.tables.outgoing.get(index).map(Slot::entry) else {
+                return;
+            };
             let end = self.attempt(now, &mut message, application);
-            if let Some(slot) = self.tables.outgoing.get_mut(index) {
+            if let Some(slot) = self.tables.outgoing.get_mut(index).map(Slot::entry_mut) {
                 *slot = Some(message).filter(|_| end.is_none());
             }
             if let Some(delivered) = end {
@@ -160,7 +164,7 @@ impl Stack<'_> {
     pub(super) fn finish(&mut self, message: &Outgoing, delivered: bool) {
         self.stats.unacknowledged = self.stats.unacknowledged.wrapping_add((!delivered).into());
         if let Some(handle) = message.request.handle {
-            self.tell(Event::Sent(handle, delivered));
+            self.tell(Event::Sent { handle, delivered });
         }
     }
 
@@ -292,7 +296,7 @@ impl Stack<'_> {
         };
         let (own, key) = (self.nwk.extended_address(), keys::derive(self.nwk.aes(), &link_key, id));
         let auxiliary = Auxiliary::new(id, self.nwk.take_counter()?, own);
-        let len = auxiliary.seal(self.nwk.aes(), (&key, own), out, header_len, payload).ok()?;
+        let len = auxiliary.seal(self.nwk.aes(), &key, own, out, header_len, payload).ok()?;
         out.get(..len)
     }
 }

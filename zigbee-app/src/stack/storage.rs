@@ -3,9 +3,10 @@
 use motenet_base::record::{self, Kind, Persistent, Record};
 use motenet_base::{BufferFull, Key, Reader, Writer};
 use motenet_ieee802154::ExtendedAddress;
+use motenet_zigbee_nwk::internal::{Slot, Table};
 
 use super::Stack;
-use crate::tables::{Member, Report};
+use crate::entries::{Member, Report};
 use crate::wire::Error;
 use crate::wire::field::Field;
 
@@ -32,8 +33,8 @@ fn take_key(reader: &mut Reader<'_>) -> Result<Option<Key>, Error> {
 }
 
 /// Entries for which the table has become too small are left out.
-fn keep<T>(slots: &mut [Option<T>], entry: T) {
-    if let Some(slot) = slots.iter_mut().find(|slot| slot.is_none()) {
+fn keep<S: Slot<Entry: 'static>>(slots: &mut [S], entry: S::Entry) {
+    if let Some(slot) = slots.vacancy() {
         *slot = Some(entry);
     }
 }
@@ -51,33 +52,28 @@ impl Stack<'_> {
                 put_key(self.link_key.offered, out)?;
                 self.link_key.next.put(out)
             }
-            GROUPS => self
-                .tables
-                .groups
-                .iter()
-                .flatten()
-                .try_for_each(|it| it.0.put(out).and(it.1.put(out))),
-            BINDINGS => self.tables.bindings.iter().flatten().try_for_each(|it| it.put(out)),
-            REPORTS => self.tables.reports.iter().flatten().try_for_each(|it| {
+            GROUPS => {
+                self.tables.groups.entries().try_for_each(|it| it.0.put(out).and(it.1.put(out)))
+            }
+            BINDINGS => self.tables.bindings.entries().try_for_each(|it| it.put(out)),
+            REPORTS => self.tables.reports.entries().try_for_each(|it| {
                 out.array([it.name.0, it.data_type.0])?;
                 [it.name.1.0, it.name.2.0, it.min_interval, it.max_interval]
                     .iter()
                     .try_for_each(|it| it.put(out))?;
                 Ok(out.u64_le(it.change)?)
             }),
-            _ => self
-                .tables
-                .members
-                .iter()
-                .flatten()
-                .filter(|it| page_of(it.device) == kind)
-                .try_for_each(|it| {
-                    it.device.put(out)?;
-                    put_key(it.initial, out)?;
-                    put_key(it.verified, out)?;
-                    it.joining.put(out)?;
-                    it.next.put(out)
-                }),
+            _ => {
+                self.tables.members.entries().filter(|it| page_of(it.device) == kind).try_for_each(
+                    |it| {
+                        it.device.put(out)?;
+                        put_key(it.initial, out)?;
+                        put_key(it.verified, out)?;
+                        it.joining.put(out)?;
+                        it.next.put(out)
+                    },
+                )
+            }
         }
     }
 
@@ -109,7 +105,7 @@ impl Stack<'_> {
                 let expected = self
                     .tables
                     .members
-                    .iter_mut()
+                    .places_mut()
                     .find_map(|slot| slot.take_if(|it| it.device == device));
                 let initial = expected.and_then(|it| it.initial).or(initial);
                 keep(
@@ -149,5 +145,57 @@ impl Persistent for Stack<'_> {
 
     fn handle_stored(&mut self, kind: Kind) {
         self.nwk.handle_stored(kind);
+    }
+}
+
+/// Records as released devices hold them. These bytes may never change.
+#[cfg(test)]
+mod stored {
+    use motenet_base::{SeededRandom, SoftwareAes};
+
+    use super::*;
+    use crate::wire::zdp::Target;
+    use crate::wire::{ClusterId, GroupId};
+    use crate::{Config, Memory};
+
+    const SAMPLES: [(u8, &[u8]); 5] = [
+        (0x53, b"\x01\x00\x00\x00\x00\x00\x00\x02\x01a verified key..\x00\x07\x00\x00\x00"),
+        (0x54, b"\x34\x12\x01\x35\x12\x02"),
+        (0x55, b"\x09\x00\x00\x00\x00\x00\x00\x00\x01\x06\x00\x01\x34\x12"),
+        (0x56, b"\x01\x29\x02\x04\x00\x00\x0a\x00\x2c\x01\x32\x00\x00\x00\x00\x00\x00\x00"),
+        (0x5c, b"\x01\x00\x00\x00\x00\x00\x00\x00\x01from its label..\x00\x01\x09\x00\x00\x00"),
+    ];
+
+    #[test]
+    fn version_1_opens_whole_and_a_later_one_is_refused() {
+        let (mut memory, mut aes) = (Memory::new(), SoftwareAes::new());
+        let (random, members) = (&mut SeededRandom::new(1), &mut [Default::default(); 2]);
+        let (mac, tables) = memory.lend(ExtendedAddress(9), random).unwrap();
+        let tables = crate::Tables { members, ..tables };
+        let mut stack = Stack::new(Config::default(), mac, tables, &mut aes, random).unwrap();
+        for (kind, body) in SAMPLES {
+            let later = stack.restore(Record::new(Kind(kind), 2, body));
+            assert_eq!(later, Err(record::Error::UnknownVersion(2)));
+            stack.restore(Record::new(Kind(kind), 1, body)).unwrap();
+        }
+
+        let link_key = (stack.link_key.verified, stack.link_key.next);
+        assert_eq!(link_key, (Some(Key::new(*b"a verified key..")), 7));
+        assert!(stack.tables.groups.entries().eq(&[(GroupId(0x1234), 1), (GroupId(0x1235), 2)]));
+        let binding = stack.tables.bindings.entries().next().map(|it| (it.cluster, it.target));
+        assert_eq!(binding, Some((ClusterId::ON_OFF, Target::Group(GroupId(0x1234)))));
+        let report = *stack.tables.reports.entries().next().unwrap();
+        assert_eq!(report.name.1, ClusterId::TEMPERATURE);
+        assert_eq!((report.min_interval, report.max_interval, report.change), (10, 300, 50));
+        let member = *stack.tables.members.entries().next().unwrap();
+        assert_eq!(member.initial, Some(Key::new(*b"from its label..")));
+        assert_eq!((member.joining, member.next), (true, 9));
+
+        let mut out = [0; 128];
+        for (kind, body) in SAMPLES {
+            stack.mark(kind);
+            stack.poll_record(&mut out).unwrap();
+            assert_eq!(Record::parse(&out).unwrap().0, Record::new(Kind(kind), 1, body));
+        }
     }
 }

@@ -3,11 +3,12 @@
 use motenet_base::{Duration, Instant, Key};
 use motenet_ieee802154::{ExtendedAddress, ShortAddress};
 use motenet_zigbee_nwk::MAX_PAYLOAD;
+use motenet_zigbee_nwk::internal::Table;
 use motenet_zigbee_nwk::wire::{KeyId, broadcast};
 
 use super::receive::Proof;
 use super::{Stack, storage};
-use crate::tables::{Member, remove};
+use crate::entries::Member;
 use crate::wire::aps::{Command, DeviceStatus, FrameType, KeyDescriptor, KeyType};
 use crate::{Error, Event, keys};
 
@@ -29,7 +30,7 @@ impl Stack<'_> {
             .filter(|_| self.is_trust_centre())
             .ok_or(Error::WrongDestination)?;
         self.send_zdp(now, short, &crate::wire::zdp::Message::LeaveRequest { device, options: 0 })?;
-        remove(self.tables.members, |it| it.device == device);
+        self.tables.members.remove(|it| it.device == device);
         self.mark(storage::page_of(device));
         Ok(())
     }
@@ -57,7 +58,7 @@ impl Stack<'_> {
     }
 
     fn member(&mut self, device: ExtendedAddress) -> Option<&mut Member> {
-        self.tables.members.iter_mut().flatten().find(|it| it.device == device)
+        self.tables.members.find_mut(|it| it.device == device)
     }
 
     /// A device's entry, to change. One that has no key of its own gives way to a new one.
@@ -73,7 +74,7 @@ impl Stack<'_> {
         let slot = self
             .tables
             .members
-            .iter_mut()
+            .places_mut()
             .filter(|slot| rank(slot).is_some())
             .min_by_key(|slot| rank(slot))?;
         slot.take_if(|it| it.device != device);

@@ -4,10 +4,11 @@ use motenet_base::internal::discard;
 use motenet_base::{Duration, Instant, List};
 use motenet_ieee802154::ShortAddress;
 use motenet_zigbee_nwk::Role;
+use motenet_zigbee_nwk::internal::Table;
 use motenet_zigbee_nwk::wire::broadcast;
 
 use super::{MAX_PAYLOAD, Stack, TRUST_CENTRE, storage};
-use crate::tables::{insert, remove};
+use crate::tables::insert;
 use crate::wire::aps::{Addressing, Recipient};
 use crate::wire::zdp::{
     Binding, Children, Described, Endpoint, Message as Zdp, NeighbourRecord, Node, NodeDescriptor,
@@ -60,7 +61,7 @@ impl Stack<'_> {
     /// Undoes [`Self::bind`], and says whether there was such a binding.
     pub fn unbind(&mut self, src_endpoint: u8, cluster: ClusterId, target: Target) -> bool {
         self.mark(storage::BINDINGS);
-        remove(self.tables.bindings, |it| {
+        self.tables.bindings.remove(|it| {
             (it.src_endpoint, it.cluster, it.target) == (src_endpoint, cluster, target)
         })
     }
@@ -91,7 +92,7 @@ impl Stack<'_> {
         {
             self.learn(device, short);
             self.nwk.handle_announcement(now, device, short, hop);
-            self.tell(Event::Announced(device, short));
+            self.tell(Event::Announced { device, address: short });
         }
     }
 
@@ -255,7 +256,7 @@ impl Stack<'_> {
                 }
             }
             Zdp::BindingsRequest { start } => {
-                let all = || self.tables.bindings.iter().flatten().copied();
+                let all = || self.tables.bindings.entries().copied();
                 let (total, entries) =
                     (all().count().min(255) as u8, gather(&mut bindings, all().skip(start.into())));
                 Zdp::BindingsResponse {

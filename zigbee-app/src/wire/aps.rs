@@ -8,6 +8,7 @@ use super::{ClusterId, Error, GroupId, ProfileId};
 
 /// What a frame carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum FrameType {
     /// A message for an endpoint.
     Data = 0,
@@ -21,6 +22,7 @@ pub enum FrameType {
 
 /// Whom a message is for, on the devices that it reaches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Recipient {
     /// One endpoint, or with 255 all but endpoint 0.
     Endpoint(u8),
@@ -30,6 +32,7 @@ pub enum Recipient {
 
 /// Where a message is from and to, and what it is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Addressing {
     /// Whom it is for.
     pub dst: Recipient,
@@ -43,6 +46,7 @@ pub struct Addressing {
 
 /// A frame's place in a fragmented message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Fragment {
     /// It is the first block.
     pub first: bool,
@@ -54,6 +58,7 @@ pub struct Fragment {
 
 /// A frame's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Header {
     /// What follows.

@@ -23,6 +23,7 @@ numbers! {
 
 /// A key on its way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum KeyDescriptor<'a> {
     /// A network key.

@@ -61,6 +61,7 @@ impl Field<'_> for ExtendedPanId {
 
 /// The far end of a [`Binding`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Target {
     /// A group.
@@ -92,6 +93,7 @@ impl Field<'_> for Target {
 
 /// A [`SimpleDescriptor`] behind its length, which is zero where there is none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Described<'a>(pub Option<SimpleDescriptor<'a>>);
 
 impl<'a> Field<'a> for Described<'a> {
@@ -111,6 +113,7 @@ impl<'a> Field<'a> for Described<'a> {
 
 /// Some of a router's end devices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Children<'a> {
     /// The index of the first.
     pub start: u8,
@@ -141,6 +144,7 @@ records! {
 
 /// A page of a table.
 #[derive(Clone, Copy)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Page<'a, T> {
     /// How many entries the whole table has.
     pub total: u8,

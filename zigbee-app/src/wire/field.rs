@@ -94,6 +94,7 @@ macro_rules! numbers {
     ($($(#[$meta:meta])* $name:ident($type:ty) { $($constant:ident = $value:literal $doc:literal,)* })*) => {$(
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
         pub struct $name(pub $type);
 
         impl $name {
@@ -119,6 +120,7 @@ macro_rules! records {
     ($($(#[$meta:meta])* $name:ident $(<$life:lifetime>)? { $($field:ident: $type:ty = $doc:literal,)* })*) => {$(
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
         pub struct $name $(<$life>)? {
             $(#[doc = $doc] pub $field: $type,)*
         }
@@ -145,6 +147,7 @@ macro_rules! messages {
     }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
         #[non_exhaustive]
         pub enum $name<'a> {
             $($(#[$about])* $variant { $(#[doc = $doc] $field: $type,)* },)*

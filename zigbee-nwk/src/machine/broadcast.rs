@@ -5,7 +5,8 @@ use motenet_base::{Duration, Instant};
 use motenet_ieee802154::ShortAddress;
 
 use super::Nwk;
-use crate::tables::{Broadcast, Way, place};
+use crate::entries::{Broadcast, Way};
+use crate::internal::{Slot, Table};
 use crate::wire::{Header, broadcast};
 use crate::{Error, Role};
 
@@ -33,7 +34,7 @@ impl Nwk<'_> {
     /// Remembers a broadcast, and says whether it is new. None if there is no room to.
     fn remember(&mut self, now: Instant, name: (ShortAddress, u8)) -> Option<bool> {
         let is_it = |it: &Broadcast| it.name == name && now < it.expires;
-        let slot = place(self.tables.broadcasts, is_it, |it| (it.expires <= now).then_some(()))?;
+        let slot = self.tables.broadcasts.place(is_it, |it| (it.expires <= now).then_some(()))?;
         let is_new = !slot.as_ref().is_some_and(is_it);
         if is_new {
             *slot = Some(Broadcast { name, expires: now + MEMORY });
@@ -67,7 +68,7 @@ impl Nwk<'_> {
     ) -> bool {
         let name = (header.src, header.sequence);
         let relayed = self.neighbour_bits(|address| address == hop);
-        for frame in self.tables.frames.iter_mut().flatten().filter(|frame| frame.name == name) {
+        for frame in self.tables.frames.entries_mut().filter(|frame| frame.name == name) {
             frame.silent &= !relayed;
         }
         let is_new = header.src != self.network.address
@@ -85,7 +86,7 @@ impl Nwk<'_> {
 
     /// By their index in the table, the working routers that `picks` picks.
     fn neighbour_bits(&self, picks: impl Fn(ShortAddress) -> bool) -> u64 {
-        let slots = self.tables.neighbours.iter().zip(0..64);
+        let slots = self.tables.neighbours.places().zip(0..64);
         slots
             .filter(|(slot, _)| slot.is_some_and(|it| it.cost().is_some() && picks(it.address)))
             .fold(0, |bits, (_, index)| bits | 1 << index)
@@ -110,7 +111,9 @@ impl Nwk<'_> {
         (frame.due, frame.silent, frame.max_tries) = (due, silent, MAX_TRIES);
         // End devices relay nothing, so each that is meant gets a copy that it acknowledges.
         for index in 0..self.tables.neighbours.len() {
-            let Some(&Some(child)) = self.tables.neighbours.get(index) else { continue };
+            let Some(&Some(child)) = self.tables.neighbours.get(index).map(Slot::entry) else {
+                continue;
+            };
             let is_meant =
                 header.dst == broadcast::ALL || (header.dst == broadcast::AWAKE && !child.sleeps());
             if is_meant && !child.is_router() && child.trusted && child.address != header.src {

@@ -6,7 +6,7 @@ use motenet_ieee802154::mac::Status;
 use super::{Nwk, State, Timer};
 use crate::Role;
 use crate::config::silence;
-use crate::tables::Way;
+use crate::entries::Way;
 use crate::wire::Command;
 
 const QUICK_POLL: Duration = Duration::from_millis(250);
@@ -28,6 +28,7 @@ pub(super) struct ParentLink {
 
 impl Nwk<'_> {
     /// Makes a sleeping end device poll four times a second for a while.
+    #[doc(hidden)]
     pub fn expect_reply(&mut self, now: Instant, within: Duration) {
         if self.config.role == Role::SleepingEndDevice {
             self.parent_link.quick_until = self.parent_link.quick_until.max(now + within);
@@ -81,7 +82,7 @@ impl Nwk<'_> {
         self.queue_command(
             now,
             header,
-            Command::TimeoutRequest(self.config.timeout),
+            Command::TimeoutRequest(self.config.timeout_exponent),
             Way::Direct(parent),
         );
         self.expect_reply(now, QUICK_POLL * 2);
@@ -95,7 +96,7 @@ impl Nwk<'_> {
     }
 
     fn rest(&mut self, now: Instant, polls_count: bool) {
-        let period = silence(self.config.timeout) / 4;
+        let period = silence(self.config.timeout_exponent) / 4;
         let next = match self.config.role {
             Role::SleepingEndDevice
                 if polls_count && self.config.poll_period < Duration::from_secs(7) =>

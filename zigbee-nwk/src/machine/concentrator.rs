@@ -4,7 +4,8 @@ use motenet_base::{Duration, Instant, List};
 use motenet_ieee802154::ShortAddress;
 
 use super::{COORDINATOR, Nwk, Timer};
-use crate::tables::{MAX_RELAYS, SourceRoute, Way, place};
+use crate::entries::{MAX_RELAYS, SourceRoute, Way};
+use crate::internal::Table;
 use crate::wire::{Command, Header, ManyToOne, broadcast};
 
 /// The least time between two floods, however many routes fail.
@@ -40,7 +41,7 @@ impl Nwk<'_> {
         dst: ShortAddress,
     ) -> Option<()> {
         // The record must not take the last place from the frame itself.
-        self.tables.frames.iter().filter(|slot| slot.is_none()).nth(1)?;
+        self.tables.frames.places().filter(|slot| slot.is_none()).nth(1)?;
         let own = [self.network.address];
         let route = self.route_mut(dst)?;
         let always = route.many_to_one? == ManyToOne::WithoutCache;
@@ -87,7 +88,7 @@ impl Nwk<'_> {
     ) {
         self.forget_route(dst);
         let len = relays.iter().count();
-        let slot = place(self.tables.source_routes, |_| false, |it| Some(it.learnt));
+        let slot = self.tables.source_routes.place(|_| false, |it| Some(it.learnt));
         if let Some(slot) = slot.filter(|_| len <= MAX_RELAYS) {
             let route = slot.insert(SourceRoute {
                 dst,

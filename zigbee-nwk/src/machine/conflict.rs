@@ -6,8 +6,9 @@ use motenet_ieee802154::{ExtendedAddress, PanId, ShortAddress};
 
 use super::join::is_assignable;
 use super::{COORDINATOR, Nwk, Timer, is_time};
+use crate::entries::{Relation, Way};
+use crate::internal::Table;
 use crate::security::is_later;
-use crate::tables::{Relation, Way};
 use crate::wire::{Command, NetworkStatus, broadcast};
 use crate::{Event, Role};
 
@@ -16,6 +17,7 @@ const PAN_CHANGE_DELAY: Duration = Duration::from_secs(9);
 
 impl Nwk<'_> {
     /// Takes a device's announcement that it has joined or moved, which came through `hop`.
+    #[doc(hidden)]
     pub fn handle_announcement(
         &mut self,
         now: Instant,
@@ -24,7 +26,7 @@ impl Nwk<'_> {
         hop: ShortAddress,
     ) {
         self.learn_address(now, device, address);
-        let has_moved = |it: &&mut crate::tables::Neighbour| !it.is_router() && it.address != hop;
+        let has_moved = |it: &&mut crate::Neighbour| !it.is_router() && it.address != hop;
         if let Some(former) = self.device_mut(device).filter(has_moved).map(|it| it.address) {
             self.drop_neighbour(former);
         }
@@ -113,7 +115,7 @@ impl Nwk<'_> {
     pub(super) fn take_address(&mut self, now: Instant, address: ShortAddress) {
         (self.network.address, self.unsaved.network) = (address, true);
         self.tune();
-        self.tables.routes.iter_mut().flatten().for_each(|route| route.needs_record = true);
+        self.tables.routes.entries_mut().for_each(|route| route.needs_record = true);
         if self.config.role.routes() {
             self.hasten(Timer::LinkStatus, now);
         }

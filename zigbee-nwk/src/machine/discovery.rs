@@ -5,7 +5,8 @@ use motenet_base::{Duration, Instant};
 use motenet_ieee802154::ShortAddress;
 
 use super::Nwk;
-use crate::tables::{Neighbour, Route, Search, Way, place, remove};
+use crate::entries::{Neighbour, Route, Search, Way};
+use crate::internal::Table;
 use crate::wire::{Command, Header, ManyToOne, RouteReply, RouteRequest, broadcast};
 
 const SEARCH_LIFE: Duration = Duration::from_secs(10);
@@ -19,6 +20,7 @@ const GOOD_COST: u8 = 3;
 impl Nwk<'_> {
     /// Looks for a new route to a device that does not answer, and uses the old one meanwhile. It
     /// does so once in 5 s at most, since the cause may be load.
+    #[doc(hidden)]
     pub fn doubt_route(&mut self, now: Instant, dst: ShortAddress) {
         if self.is_routing()
             && self.way_to_neighbour(dst).is_none()
@@ -29,14 +31,14 @@ impl Nwk<'_> {
     }
 
     pub(super) fn forget_route(&mut self, dst: ShortAddress) {
-        remove(self.tables.source_routes, |route| route.dst == dst);
+        self.tables.source_routes.remove(|route| route.dst == dst);
         if let Some(route) = self.route_mut(dst) {
             route.next_hop = None;
         }
     }
 
     pub(super) fn route_mut(&mut self, dst: ShortAddress) -> Option<&mut Route> {
-        self.tables.routes.iter_mut().flatten().find(|route| route.dst == dst)
+        self.tables.routes.find_mut(|route| route.dst == dst)
     }
 
     pub(super) fn add_route(
@@ -47,19 +49,19 @@ impl Nwk<'_> {
         kind: Option<ManyToOne>,
     ) {
         let worth = |it: &Route| Some((it.many_to_one.is_some(), it.next_hop.is_some(), it.used));
-        let Some(slot) = place(self.tables.routes, |it| it.dst == dst, worth) else { return };
+        let Some(slot) = self.tables.routes.place(|it| it.dst == dst, worth) else { return };
         let many_to_one = kind.or(slot.filter(|it| it.dst == dst).and_then(|it| it.many_to_one));
         *slot =
             Some(Route { dst, next_hop: Some(hop), many_to_one, needs_record: true, used: now });
-        remove(self.tables.source_routes, |route| route.dst == dst);
+        self.tables.source_routes.remove(|route| route.dst == dst);
         if many_to_one.is_some() {
-            self.tables.neighbours.iter_mut().flatten().for_each(|child| child.needs_record = true);
+            self.tables.neighbours.entries_mut().for_each(|child| child.needs_record = true);
         }
         self.release_frames(now, dst);
     }
 
     pub(super) fn release_frames(&mut self, now: Instant, dst: ShortAddress) {
-        for frame in self.tables.frames.iter_mut().flatten() {
+        for frame in self.tables.frames.entries_mut() {
             if (frame.dst, frame.way) == (dst, Way::Searching) {
                 (frame.way, frame.due) = (Way::Routed, now);
             }
@@ -96,7 +98,7 @@ impl Nwk<'_> {
             (it.originator, it.dst, it.residual_cost) == (own, dst, u8::MAX)
                 && now < it.began + SEARCH_WAIT / 2
         };
-        let searches = || self.tables.searches.iter().flatten();
+        let searches = || self.tables.searches.entries();
         let recent =
             searches().filter(|it| it.originator == own && now < it.began + SEARCH_WAIT).count();
         if searches().any(is_open) || (recent >= MAX_OWN_SEARCHES && many_to_one.is_none()) {
@@ -133,10 +135,10 @@ impl Nwk<'_> {
         back: ShortAddress,
     ) -> Option<()> {
         let (id, dst, forward_cost) = (request.id, request.dst, request.cost);
-        remove(self.tables.searches, |it| it.began + SEARCH_LIFE <= now);
+        self.tables.searches.remove(|it| it.began + SEARCH_LIFE <= now);
         let is_it = |it: &Search| (it.originator, it.id) == (originator, id);
         let worth = |it: &Search| (it.began + SEARCH_WAIT <= now).then_some(it.began);
-        let Some(slot) = place(self.tables.searches, is_it, worth) else {
+        let Some(slot) = self.tables.searches.place(is_it, worth) else {
             return discard(&mut self.stats.table_full);
         };
         match slot.as_mut().filter(|it| is_it(it)) {
@@ -191,9 +193,9 @@ impl Nwk<'_> {
             return self.send_reply(now, reply, hop);
         }
         // A cheaper request takes the place of one that still waits.
-        remove(self.tables.frames, |it| {
-            it.name == (originator, header.sequence) && it.dst == header.dst
-        });
+        self.tables
+            .frames
+            .remove(|it| it.name == (originator, header.sequence) && it.dst == header.dst);
         let radius = header.radius.checked_sub(1).filter(|&radius| radius > 0)?;
         let due = self.jitter(now + Duration::from_millis(2), 126);
         let command = Command::RouteRequest(request);
@@ -218,7 +220,7 @@ impl Nwk<'_> {
         let is_it = |it: &&mut Search| {
             (it.originator, it.id, it.dst) == (reply.originator, reply.id, reply.responder)
         };
-        let search = self.tables.searches.iter_mut().flatten().find(is_it)?;
+        let search = self.tables.searches.entries_mut().find(is_it)?;
         // An equal reply goes on too, since the way back may have become cheaper.
         if reply.cost > search.residual_cost {
             return None;

@@ -8,7 +8,8 @@ use motenet_ieee802154::wire::AssociationStatus;
 use motenet_ieee802154::{Address, ExtendedAddress, PanId, ShortAddress};
 
 use super::{COORDINATOR, NO_NETWORK, Nwk, State, Timer};
-use crate::tables::{Neighbour, Relation, Way, link_cost, place, remove};
+use crate::entries::{Neighbour, Relation, Way, link_cost};
+use crate::internal::Table;
 use crate::wire::{Beacon, Command, ManyToOne, broadcast};
 use crate::{Error, Event, Failure, JoinKind, Network, Role};
 
@@ -60,6 +61,7 @@ impl Nwk<'_> {
 
     /// Lets a device that cannot rejoin under its network key ask for the current one. This is
     /// safe only once its link key is a secret.
+    #[doc(hidden)]
     pub fn allow_unsecured_rejoin(&mut self, allowed: bool) {
         self.may_rejoin_unsecured = allowed;
     }
@@ -75,7 +77,7 @@ impl Nwk<'_> {
     pub(super) fn wait(&mut self, now: Instant, method: Method) {
         self.mac.reset();
         self.timers.fill(Instant::MAX);
-        self.tables.frames.fill(None);
+        self.tables.frames.clear();
         self.sending = None;
         let doublings = if self.config.role.routes() { 4 } else { 6 };
         let until = self.jitter(now, 1000 << (self.attempts / 2).min(doublings));
@@ -123,7 +125,7 @@ impl Nwk<'_> {
         self.attempts = self.attempts.checked_add(1).unwrap_or(128);
         if method != Method::Rejoin {
             self.network = NO_NETWORK;
-            self.tables.neighbours.fill(None);
+            self.tables.neighbours.clear();
         } else if self.config.role.routes() && self.attempts > ROUTER_REJOINS {
             self.mac.reset();
             return self.joined(now, JoinKind::Resumed);
@@ -158,8 +160,13 @@ impl Nwk<'_> {
             && !broadcast::includes(parent)
             && pan != PanId::BROADCAST;
         // A crowd of beacons must leave room for the event that ends the attempt.
-        let found = Event::Discovered(reception.channel, pan, extended_pan, permits);
-        if !self.events.contains(&Some(found)) && self.events.iter().flatten().count() < 4 {
+        let found = Event::Discovered {
+            channel: reception.channel,
+            pan,
+            extended_pan,
+            permits_joining: permits,
+        };
+        if self.events.iter().all(|it| *it != found) && self.events.iter().count() < 4 {
             self.tell(found);
         }
         let update_id = beacon.update_id.unwrap_or(0);
@@ -293,9 +300,9 @@ impl Nwk<'_> {
     fn adopted(&mut self, now: Instant, kind: JoinKind, method: Method) {
         let (parent, is_tree) = (self.network.parent, self.config.tree.is_some());
         // In a tree, a new address leaves the children's behind.
-        remove(self.tables.neighbours, |it| {
-            it.relation == Relation::Parent || it.address == parent || is_tree
-        });
+        self.tables
+            .neighbours
+            .remove(|it| it.relation == Relation::Parent || it.address == parent || is_tree);
         let mut entry = Neighbour::new(
             ExtendedAddress(0),
             parent,
@@ -304,10 +311,10 @@ impl Nwk<'_> {
             u8::MAX,
         );
         entry.expires = self.router_expiry(now);
-        if let Some(slot) = place(self.tables.neighbours, |_| false, |it| Some(it.is_router())) {
+        if let Some(slot) = self.tables.neighbours.place(|_| false, |it| Some(it.is_router())) {
             *slot = Some(entry);
         }
-        self.tables.routes.fill(None);
+        self.tables.routes.clear();
         if kind == JoinKind::SecuredRejoin
             || (kind == JoinKind::New && self.security.active.is_some())
         {

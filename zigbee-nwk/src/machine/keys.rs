@@ -1,10 +1,10 @@
 //! What the layer above does with the network key, and the cipher and counter that it shares.
 
+use crate::internal::Table;
 use motenet_base::{Aes, Instant, Key};
 use motenet_ieee802154::ExtendedAddress;
 
 use super::{Nwk, State};
-use crate::tables::remove;
 
 impl Nwk<'_> {
     /// The network key that frames are sent under, with its sequence number.
@@ -32,23 +32,27 @@ impl Nwk<'_> {
     }
 
     /// A key that nobody can foresee.
+    #[doc(hidden)]
     pub fn draw_key(&mut self) -> Key {
         self.security.draw_key()
     }
 
     /// The cipher.
+    #[doc(hidden)]
     pub fn aes(&mut self) -> &mut dyn Aes {
         self.security.aes
     }
 
     /// A frame counter that this device has never used under any key, and never will again. There
     /// is none while a reservation waits to be stored.
+    #[doc(hidden)]
     pub fn take_counter(&mut self) -> Option<u32> {
         self.security.take_counter()
     }
 
     /// Lets a device that the trust centre has admitted anew start its frame counter again.
+    #[doc(hidden)]
     pub fn forget_counter(&mut self, device: ExtendedAddress) {
-        remove(self.tables.senders, |sender| sender.device == device);
+        self.tables.senders.remove(|sender| sender.device == device);
     }
 }

@@ -5,7 +5,8 @@ use motenet_ieee802154::{ExtendedAddress, ShortAddress};
 
 use super::join::Method;
 use super::{COORDINATOR, NO_NETWORK, Nwk, State, is_time};
-use crate::tables::{Relation, Way};
+use crate::entries::{Relation, Way};
+use crate::internal::Table;
 use crate::wire::{Command, Header, Leave, broadcast};
 use crate::{Error, Event, Role};
 
@@ -48,7 +49,7 @@ impl Nwk<'_> {
         } else if !child.awaits_key {
             self.ask_to_leave(now, child.address, child.sleeps(), rejoin);
             if !rejoin {
-                self.tell(Event::ChildLeft(device, child.address));
+                self.tell(Event::ChildLeft { device, address: child.address });
             }
         }
         self.drop_neighbour(child.address);
@@ -85,7 +86,10 @@ impl Nwk<'_> {
         } else if let Some(&neighbour) = self.neighbour(header.src) {
             self.drop_neighbour(header.src);
             if neighbour.relation == Relation::Child && !leave.rejoin {
-                self.tell(Event::ChildLeft(neighbour.extended, neighbour.address));
+                self.tell(Event::ChildLeft {
+                    device: neighbour.extended,
+                    address: neighbour.address,
+                });
             }
         }
     }
@@ -108,12 +112,12 @@ impl Nwk<'_> {
         (self.security.active, self.security.alternate) =
             (self.config.key.map(|key| (0, key)), None);
         let tables = &mut self.tables;
-        tables.neighbours.fill(None);
-        tables.senders.fill(None);
-        tables.routes.fill(None);
-        tables.searches.fill(None);
-        tables.broadcasts.fill(None);
-        tables.source_routes.fill(None);
-        tables.frames.fill(None);
+        tables.neighbours.clear();
+        tables.senders.clear();
+        tables.routes.clear();
+        tables.searches.clear();
+        tables.broadcasts.clear();
+        tables.source_routes.clear();
+        tables.frames.clear();
     }
 }

@@ -6,7 +6,8 @@ use motenet_ieee802154::{ExtendedAddress, ShortAddress};
 use super::{COORDINATOR, Nwk, Timer, is_time};
 use crate::Role;
 use crate::config::silence;
-use crate::tables::{Neighbour, Relation, Way, link_cost, place, remove};
+use crate::entries::{Neighbour, Relation, Way, link_cost};
+use crate::internal::Table;
 use crate::wire::{Command, Link, LinkStatus, broadcast};
 
 /// What fits in a secured frame.
@@ -25,7 +26,7 @@ impl Nwk<'_> {
         self.set(Timer::LinkStatus, first);
         self.set(Timer::Ageing, now);
         self.pacing.isolation = self.pacing.isolation.max(routers);
-        for neighbour in self.tables.neighbours.iter_mut().flatten() {
+        for neighbour in self.tables.neighbours.entries_mut() {
             neighbour.expires =
                 if neighbour.is_router() { routers } else { now + silence(neighbour.timeout) };
         }
@@ -97,8 +98,7 @@ impl Nwk<'_> {
                 let may_go = !Self::is_pinned(is_tree, it) && it.address != COORDINATOR;
                 (may_go && (is_needed || is_worse)).then_some((it.cost().is_some(), it.quality))
             };
-            let Some(slot) = place(self.tables.neighbours, |it| it.address == address, worth)
-            else {
+            let Some(slot) = self.tables.neighbours.place(|it| it.address == address, worth) else {
                 return;
             };
             let sibling = Neighbour::new(
@@ -147,9 +147,7 @@ impl Nwk<'_> {
 
     pub(super) fn age_neighbours(&mut self, now: Instant) {
         let is_tree = self.config.tree.is_some();
-        while let Some(stale) =
-            self.tables.neighbours.iter_mut().flatten().find(|it| it.expires <= now)
-        {
+        while let Some(stale) = self.tables.neighbours.find_mut(|it| it.expires <= now) {
             let address = stale.address;
             if is_tree && stale.trusted && stale.is_router() && stale.relation != Relation::Sibling
             {
@@ -169,7 +167,7 @@ impl Nwk<'_> {
             it.relation == Relation::Child && it.trusted && Self::is_pinned(is_tree, it)
         });
         self.break_link(address);
-        remove(self.tables.neighbours, |it| it.address == address);
+        self.tables.neighbours.remove(|it| it.address == address);
     }
 
     /// Stops routing through a neighbour, until its next link status.
@@ -177,11 +175,11 @@ impl Nwk<'_> {
         if let Some(neighbour) = self.neighbour_mut(address) {
             neighbour.outgoing_cost = 0;
         }
-        for route in self.tables.routes.iter_mut().flatten() {
+        for route in self.tables.routes.entries_mut() {
             route.next_hop.take_if(|hop| *hop == address);
         }
-        remove(self.tables.source_routes, |route| {
-            *route.relays().last().unwrap_or(&route.dst) == address
-        });
+        self.tables
+            .source_routes
+            .remove(|route| *route.relays().last().unwrap_or(&route.dst) == address);
     }
 }

@@ -15,7 +15,6 @@ mod receive;
 mod storage;
 mod transmit;
 
-use motenet_base::internal::count;
 use motenet_base::{Aes, Duration, Instant, InvalidSetting, Random, SeededRandom, earliest};
 use motenet_ieee802154::mac::{self, Mac, Pan};
 use motenet_ieee802154::radio::Operation;
@@ -23,8 +22,9 @@ use motenet_ieee802154::{Channel, ExtendedAddress, PanId, ShortAddress};
 
 use self::form::Survey;
 use self::join::{Candidate, Method};
+use crate::entries::{Neighbour, Route};
+use crate::internal::{Events, Table};
 use crate::security::Security;
-use crate::tables::{Neighbour, Route};
 use crate::wire::{ExtendedPanId, MIC_LEN};
 use crate::{Config, Event, JoinKind, Network, Role, Stats, Tables};
 
@@ -126,7 +126,7 @@ pub struct Nwk<'a> {
     network: Network,
     timers: [Instant; TIMERS.len()],
     pacing: Pacing,
-    events: [Option<Event>; 8],
+    events: Events<Event, 8>,
     stats: Stats,
     sequence: u8,
     search_id: u8,
@@ -179,7 +179,7 @@ impl<'a> Nwk<'a> {
             network: NO_NETWORK,
             timers: [Instant::MAX; _],
             pacing: Pacing::default(),
-            events: [None; _],
+            events: Events::EMPTY,
             stats: Stats::default(),
             sequence,
             search_id,
@@ -220,17 +220,17 @@ impl<'a> Nwk<'a> {
 
     /// The devices in reach.
     pub fn neighbours(&self) -> impl Iterator<Item = &Neighbour> {
-        self.tables.neighbours.iter().flatten()
+        self.tables.neighbours.entries()
     }
 
     /// The routing table.
     pub fn routes(&self) -> impl Iterator<Item = &Route> {
-        self.tables.routes.iter().flatten()
+        self.tables.routes.entries()
     }
 
     /// How many frames wait.
     pub fn queued(&self) -> usize {
-        self.tables.frames.iter().flatten().count()
+        self.tables.frames.entries().count()
     }
 
     /// The counts so far.
@@ -273,11 +273,7 @@ impl<'a> Nwk<'a> {
 
     /// The next event. Eight wait at most, and later ones are counted and lost.
     pub fn poll_event(&mut self) -> Option<Event> {
-        let event = self.events.first_mut()?.take()?;
-        for index in 1..self.events.len() {
-            self.events.swap(index - 1, index);
-        }
-        Some(event)
+        self.events.pop()
     }
 
     /// When [`Self::handle_timeout`] and [`Self::poll_transmit`] are next due.
@@ -309,10 +305,7 @@ impl<'a> Nwk<'a> {
     }
 
     fn tell(&mut self, event: Event) {
-        match self.events.iter_mut().find(|slot| slot.is_none()) {
-            Some(slot) => *slot = Some(event),
-            None => count(&mut self.stats.table_full),
-        }
+        self.events.push(motenet_base::traced!("event", event), &mut self.stats.table_full);
     }
 
     fn due(&self, timer: Timer) -> Instant {
@@ -351,11 +344,11 @@ impl<'a> Nwk<'a> {
     }
 
     fn neighbour_mut(&mut self, address: ShortAddress) -> Option<&mut Neighbour> {
-        self.tables.neighbours.iter_mut().flatten().find(|it| it.address == address)
+        self.tables.neighbours.find_mut(|it| it.address == address)
     }
 
     fn device_mut(&mut self, device: ExtendedAddress) -> Option<&mut Neighbour> {
-        self.tables.neighbours.iter_mut().flatten().find(|it| it.extended == device)
+        self.tables.neighbours.find_mut(|it| it.extended == device)
     }
 
     /// Gives the MAC our place in the network.
@@ -367,3 +360,5 @@ impl<'a> Nwk<'a> {
         );
     }
 }
+
+motenet_base::format_as_debug!(Nwk<'_>);

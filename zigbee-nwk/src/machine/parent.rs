@@ -10,7 +10,8 @@ use super::join::is_assignable;
 use super::transmit::ADOPTION;
 use super::{Nwk, Timer};
 use crate::config::silence;
-use crate::tables::{Neighbour, Relation, Way, place};
+use crate::entries::{Neighbour, Relation, Way};
+use crate::internal::Table;
 use crate::wire::{Beacon, Command, Header};
 use crate::{Error, Event, JoinKind};
 
@@ -83,7 +84,7 @@ impl Nwk<'_> {
         (0..16).find_map(|_| {
             let address = ShortAddress(self.random.next_u32() as u16);
             let is_known = self.routes().any(|route| route.dst == address)
-                || self.tables.source_routes.iter().flatten().any(|route| route.dst == address);
+                || self.tables.source_routes.entries().any(|route| route.dst == address);
             (self.is_free(address) && !is_known).then_some(address)
         })
     }
@@ -136,12 +137,13 @@ impl Nwk<'_> {
         });
         (child.relation, child.capabilities, child.awaits_key) =
             (Relation::Child, capabilities, true);
-        (child.timeout, child.expires) = (self.config.timeout, child.expires.max(now + PROBATION));
+        (child.timeout, child.expires) =
+            (self.config.timeout_exponent, child.expires.max(now + PROBATION));
         self.hasten(Timer::Ageing, child.expires);
         let worth = |it: &Neighbour| {
             (!Self::is_pinned(is_tree, it)).then_some((it.cost().is_some(), it.quality))
         };
-        Some(place(self.tables.neighbours, |it| it.extended == device, worth)?.insert(child))
+        Some(self.tables.neighbours.place(|it| it.extended == device, worth)?.insert(child))
     }
 
     pub(super) fn heard_mac_command(
@@ -185,7 +187,7 @@ impl Nwk<'_> {
         {
             child.expires = child.expires.max(now + PROBATION);
             let address = child.address;
-            self.tell(Event::ChildJoined(device, address, JoinKind::New));
+            self.tell(Event::ChildJoined { device, address, kind: JoinKind::New });
         }
     }
 
@@ -239,7 +241,7 @@ impl Nwk<'_> {
             }
             let kind =
                 if request.secured { JoinKind::SecuredRejoin } else { JoinKind::UnsecuredRejoin };
-            self.tell(Event::ChildJoined(device, address, kind));
+            self.tell(Event::ChildJoined { device, address, kind });
         }
     }
 

@@ -8,8 +8,8 @@ use motenet_ieee802154::wire::{self as mac_wire, Body};
 use motenet_ieee802154::{Address, ExtendedAddress, PanId, ShortAddress};
 
 use super::{COORDINATOR, MAX_FRAME_LEN, Nwk, State, Timer};
+use crate::entries::Way;
 use crate::security::{Refusal, is_later};
-use crate::tables::Way;
 use crate::wire::{Beacon, Command, FrameType, Header, NetworkStatus, SourceRoute, broadcast};
 use crate::{Event, Indication, JoinKind, Role};
 
@@ -320,7 +320,7 @@ impl Nwk<'_> {
             Command::NetworkStatus(status, address) => {
                 self.forget_route(address);
                 self.renew_many_to_one(now);
-                self.tell(Event::Undelivered(address, status));
+                self.tell(Event::Undelivered { dst: address, status });
             }
             Command::Leave(leave) => self.heard_leave(now, header, leave),
             Command::NetworkReport(name, pans)

@@ -7,8 +7,9 @@ use motenet_ieee802154::{Channel, ExtendedAddress, PanId};
 
 use super::{NO_NETWORK, Nwk, State};
 use crate::Network;
+use crate::entries::{Neighbour, Relation, Sender};
+use crate::internal::Table;
 use crate::security::RESERVATION;
-use crate::tables::{Neighbour, Relation, Sender};
 use crate::wire::{ExtendedPanId, short};
 
 /// The first frame counter that is not yet reserved.
@@ -71,7 +72,7 @@ impl Nwk<'_> {
         let active = (reader.u8()?, Key::new(reader.array()?));
         let alternate =
             Some((reader.u8()?, Key::new(reader.array()?))).filter(|it| it.0 != active.0);
-        for slot in self.tables.neighbours.iter_mut() {
+        for slot in self.tables.neighbours.places_mut() {
             let Ok(extended) = reader.u64_le().map(ExtendedAddress) else { break };
             let (address, [flags, capabilities, timeout]) = (short(reader)?, reader.array()?);
             let relation = if flags & 3 == 0 { Relation::Parent } else { Relation::Child };
@@ -92,7 +93,7 @@ impl Nwk<'_> {
     }
 
     fn write_senders(&self, out: &mut Writer<'_>) -> Result<(), BufferFull> {
-        for sender in self.tables.senders.iter().flatten() {
+        for sender in self.tables.senders.entries() {
             if out.spare().len() >= 14 + 4 {
                 out.u64_le(sender.device.0)?;
                 out.u32_le(sender.next)?;
@@ -103,7 +104,7 @@ impl Nwk<'_> {
     }
 
     fn read_senders(&mut self, reader: &mut Reader<'_>) -> Result<(), record::Error> {
-        for slot in self.tables.senders.iter_mut() {
+        for slot in self.tables.senders.places_mut() {
             let Ok(device) = reader.u64_le().map(ExtendedAddress) else { break };
             let (next, [key_sequence, is_peer]) = (reader.u32_le()?, reader.array()?);
             *slot = Some(Sender {
@@ -157,6 +158,78 @@ impl Persistent for Nwk<'_> {
     fn handle_stored(&mut self, kind: Kind) {
         if kind == COUNTER {
             self.security.reserved = self.security.requested;
+        }
+    }
+}
+
+/// Records as released devices hold them. These bytes may never change.
+#[cfg(test)]
+mod stored {
+    use motenet_base::{SeededRandom, SoftwareAes};
+    use motenet_ieee802154::ShortAddress;
+    use motenet_ieee802154::mac::{Csma, NeighbourSlot, Pan, Queue, QueueSlot, csma};
+
+    use super::*;
+    use crate::{Config, Tables};
+
+    const SAMPLES: [(u8, &[u8]); 3] = [
+        (0x50, b"\x00\x20\x01\x00"),
+        (
+            0x51,
+            b"\x8e\x0f\x03\x02\x34\x12\x2b\x4a\x01\x00\x88\x77\x66\x55\x44\x33\x22\x11\
+              \x05the network key.\x04the previous key\
+              \x0a\x00\x00\x00\x00\x00\x00\x02\x01\x00\x00\x8e\x00\
+              \x0b\x00\x00\x00\x00\x00\x00\x02\x07\x70\x01\x80\x08",
+        ),
+        (0x52, b"\x0b\x00\x00\x00\x00\x00\x00\x02\x39\x30\x00\x00\x05\x01"),
+    ];
+
+    #[test]
+    fn version_1_opens_whole_and_a_later_one_is_refused() {
+        let (mut aes, random) = (SoftwareAes::new(), &mut SeededRandom::new(1));
+        let (slots, bytes) = (&mut [QueueSlot::EMPTY; 4], &mut [0; 4 * 127]);
+        let (queue, links) = (Queue::new(slots, bytes), &mut [NeighbourSlot::EMPTY; 2]);
+        let csma = Csma::new(csma::Config::default(), ExtendedAddress(9), queue, links, random);
+        let tables = Tables {
+            neighbours: &mut [Default::default(); 4],
+            senders: &mut [Default::default(); 4],
+            routes: &mut [Default::default()],
+            searches: &mut [Default::default()],
+            broadcasts: &mut [Default::default()],
+            source_routes: &mut [],
+            frames: &mut [Default::default(); 2],
+        };
+        let mac = Pan::new(csma.unwrap());
+        let mut nwk = Nwk::new(Config::default(), mac, tables, &mut aes, random).unwrap();
+        for (kind, body) in SAMPLES {
+            let later = nwk.restore(Record::new(Kind(kind), 2, body));
+            assert_eq!(later, Err(record::Error::UnknownVersion(2)));
+            nwk.restore(Record::new(Kind(kind), 1, body)).unwrap();
+        }
+
+        let network = Network {
+            channel: Channel(15),
+            pan: PanId(0x1234),
+            extended_pan: ExtendedPanId(0x1122_3344_5566_7788),
+            update_id: 3,
+            address: ShortAddress(0x4a2b),
+            parent: ShortAddress(1),
+            depth: 2,
+        };
+        assert_eq!(nwk.network(), Some(&network));
+        assert_eq!(nwk.key(), Some((5, Key::new(*b"the network key."))));
+        let child = nwk.neighbours().find(|it| it.relation == Relation::Child).unwrap();
+        assert_eq!((child.address, child.sleeps()), (ShortAddress(0x7007), true));
+        assert_eq!(nwk.tables.senders.entries().next().map(|it| it.next), Some(12_345));
+
+        let mut out = [0; 128];
+        nwk.poll_record(&mut out).unwrap();
+        nwk.handle_stored(COUNTER);
+        assert_eq!(nwk.take_counter(), Some(0x1_2000));
+        (nwk.state, nwk.unsaved) = (State::Joined, Unsaved { network: true, senders: true });
+        for (kind, body) in SAMPLES.into_iter().skip(1) {
+            nwk.poll_record(&mut out).unwrap();
+            assert_eq!(Record::parse(&out).unwrap().0, Record::new(Kind(kind), 1, body));
         }
     }
 }

@@ -7,7 +7,8 @@ use motenet_ieee802154::{Address, ShortAddress};
 
 use super::discovery::SEARCH_WAIT;
 use super::{MAX_FRAME_LEN, MAX_PAYLOAD, Nwk, SECURITY_LEN};
-use crate::tables::{Frame, Way, place};
+use crate::entries::{Frame, Way};
+use crate::internal::{Slot, Table};
 use crate::wire::{self, Auxiliary, Command, FrameType, Header, KeyId, NetworkStatus, broadcast};
 use crate::{Error, Event, Request};
 
@@ -88,7 +89,7 @@ impl Nwk<'_> {
     }
 
     pub(super) fn has_frame_room(&self) -> bool {
-        self.tables.frames.iter().any(|slot| slot.as_ref().is_none_or(Frame::is_expendable))
+        self.tables.frames.places().any(|slot| slot.as_ref().is_none_or(Frame::is_expendable))
     }
 
     pub(super) fn queue(
@@ -105,7 +106,7 @@ impl Nwk<'_> {
             .or(Err(Error::TooLong))?;
         let worth =
             |it: &Frame| it.is_expendable().then_some((it.way == Way::Searching, it.queued));
-        let slot = place(self.tables.frames, |_| false, worth).ok_or(Error::QueueFull)?;
+        let slot = self.tables.frames.place(|_| false, worth).ok_or(Error::QueueFull)?;
         if slot.is_some_and(|it| it.way == Way::Searching) {
             count(&mut self.stats.no_route);
         }
@@ -148,26 +149,28 @@ impl Nwk<'_> {
     }
 
     pub(super) fn next_frame_due(&self) -> Option<Instant> {
-        self.tables.frames.iter().flatten().map(|frame| frame.due).min().filter(|_| self.can_feed())
+        self.tables.frames.entries().map(|frame| frame.due).min().filter(|_| self.can_feed())
     }
 
     pub(super) fn feed_mac(&mut self, now: Instant) {
         while self.sending.is_none() {
             let age = |frame: &Frame| self.ticket.wrapping_sub(frame.ticket) % INDIRECT;
-            let slots = self.tables.frames.iter().enumerate();
+            let slots = self.tables.frames.places().enumerate();
             let due = slots.filter_map(|(index, slot)| {
                 Some((age(slot.as_ref().filter(|it| it.due <= now)?), index))
             });
             let Some((_, index)) = due.max().filter(|_| self.can_feed()) else { return };
-            let Some(frame) = self.tables.frames.get_mut(index).and_then(Option::take) else {
+            let Some(frame) =
+                self.tables.frames.get_mut(index).map(Slot::entry_mut).and_then(Option::take)
+            else {
                 return;
             };
             if let Some(kept) = self.dispatch(now, frame) {
-                match place(
-                    self.tables.frames,
-                    |_| false,
-                    |it| it.is_expendable().then_some(it.queued),
-                ) {
+                match self
+                    .tables
+                    .frames
+                    .place(|_| false, |it| it.is_expendable().then_some(it.queued))
+                {
                     Some(slot) => *slot = Some(kept),
                     None => count(&mut self.stats.queue_full),
                 }
@@ -188,8 +191,7 @@ impl Nwk<'_> {
             return discard(&mut self.stats.expired);
         }
         let mut bytes = [0; MAX_FRAME_LEN];
-        let stored =
-            self.tables.source_routes.iter().flatten().find(|it| it.dst == frame.dst).copied();
+        let stored = self.tables.source_routes.entries().find(|it| it.dst == frame.dst).copied();
         let way = match frame.way {
             Way::Routed if !self.config.role.routes() => Some(Way::Direct(self.network.parent)),
             Way::Routed => self.way_to_neighbour(frame.dst).or_else(|| {
@@ -239,7 +241,7 @@ impl Nwk<'_> {
         let (own, (sequence, key)) = (self.extended_address(), self.security.active?);
         let auxiliary =
             Auxiliary::new(KeyId::Network(sequence), self.security.take_counter()?, own);
-        auxiliary.seal(self.security.aes, (&key, own), out, header_len, payload).ok()
+        auxiliary.seal(self.security.aes, &key, own, out, header_len, payload).ok()
     }
 
     pub(super) fn sent(&mut self, now: Instant, sent: Sent) {
@@ -247,7 +249,10 @@ impl Nwk<'_> {
             (ADOPTION, ..) => return self.adoption_sent(now, sent),
             (INDIRECT, Address::Short(child), Status::Expired) => {
                 count(&mut self.stats.expired);
-                return self.tell(Event::Undelivered(child, NetworkStatus::INDIRECT_EXPIRY));
+                return self.tell(Event::Undelivered {
+                    dst: child,
+                    status: NetworkStatus::INDIRECT_EXPIRY,
+                });
             }
             _ => {}
         }
@@ -258,7 +263,7 @@ impl Nwk<'_> {
         let slot = self
             .tables
             .frames
-            .iter_mut()
+            .places_mut()
             .find(|slot| slot.as_ref().is_some_and(|it| it.ticket == ticket));
         let mut failed = None;
         if let Some(slot) = slot
@@ -291,8 +296,7 @@ impl Nwk<'_> {
         if self
             .tables
             .senders
-            .iter()
-            .flatten()
+            .entries()
             .any(|it| Some(it.device) == device && now < it.heard + BUSY_MEMORY)
         {
             return discard(&mut self.stats.link_failure);
@@ -332,7 +336,7 @@ impl Nwk<'_> {
     ) {
         if header.frame_type != FrameType::Data || broadcast::includes(header.dst) {
         } else if header.src == self.network.address {
-            self.tell(Event::Undelivered(header.dst, status));
+            self.tell(Event::Undelivered { dst: header.dst, status });
         } else {
             self.send_status(now, header.src, status, header.dst);
         }

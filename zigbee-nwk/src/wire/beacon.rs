@@ -6,10 +6,12 @@ use super::Error;
 
 /// A network's lasting name, which outlives a change of PAN ID or channel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ExtendedPanId(pub u64);
 
 /// A beacon's payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Beacon<'a> {
     /// 2 for PRO, and 1 for tree addressing.

@@ -8,6 +8,7 @@ use super::{Error, ExtendedPanId, count, extended_if, put_extended, put_shorts, 
 
 /// What a concentrator does with the route records that it is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum ManyToOne {
     /// It keeps them.
     WithCache = 1,
@@ -17,6 +18,7 @@ pub enum ManyToOne {
 
 /// A search for a route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RouteRequest {
     /// Set when the originator is a concentrator, to which all are to learn a route.
     pub many_to_one: Option<ManyToOne>,
@@ -34,6 +36,7 @@ pub struct RouteRequest {
 
 /// The answer to a [`RouteRequest`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RouteReply {
     /// `responder` is a group.
     pub multicast: bool,
@@ -53,6 +56,7 @@ pub struct RouteReply {
 
 /// What has gone wrong in the network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct NetworkStatus(pub u8);
 
 impl NetworkStatus {
@@ -76,6 +80,7 @@ impl NetworkStatus {
 
 /// A device leaves, or is asked to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Leave {
     /// It is to join again.
     pub rejoin: bool,
@@ -87,6 +92,7 @@ pub struct Leave {
 
 /// A router's view of one link. Costs are from 1 to 7, or 0 if unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Link {
     /// The neighbour.
     pub address: ShortAddress,
@@ -112,6 +118,7 @@ impl Item<'_> for Link {
 
 /// A router's links, or some of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct LinkStatus<'a> {
     /// No frame with lower addresses comes before.
     pub first: bool,
@@ -123,6 +130,7 @@ pub struct LinkStatus<'a> {
 
 /// A command, from its identifier on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Command<'a> {
     /// A search for a route.

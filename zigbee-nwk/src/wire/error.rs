@@ -6,6 +6,7 @@ use motenet_base::{BufferFull, Truncated};
 
 /// Why Zigbee bytes cannot be read or written, at any layer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Error {
     /// The input ends in the middle of a field.

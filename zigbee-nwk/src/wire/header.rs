@@ -24,6 +24,7 @@ pub mod broadcast {
 
 /// What a frame carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum FrameType {
     /// An APS frame.
@@ -34,6 +35,7 @@ pub enum FrameType {
 
 /// The way that a concentrator has chosen for a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct SourceRoute<'a> {
     /// The relay that the frame is on its way to. It counts down.
     pub index: u8,
@@ -43,6 +45,7 @@ pub struct SourceRoute<'a> {
 
 /// The header of a data or command frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Header<'a> {
     /// What follows.

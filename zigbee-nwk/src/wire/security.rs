@@ -13,6 +13,7 @@ const LEVEL: u8 = 5;
 
 /// Which key secures a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum KeyId {
     /// The link key itself.
     Link,
@@ -26,6 +27,7 @@ pub enum KeyId {
 
 /// The header between a secured frame's own header and its encrypted payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Auxiliary {
     /// The key.
@@ -82,7 +84,8 @@ impl Auxiliary {
     pub fn seal(
         &self,
         aes: &mut dyn Aes,
-        (key, sender): (&Key, ExtendedAddress),
+        key: &Key,
+        sender: ExtendedAddress,
         frame: &mut [u8],
         header_len: usize,
         payload: &[u8],
@@ -111,7 +114,8 @@ impl Auxiliary {
     /// payload into `out`. The frame is left as it is, so that another key can be tried.
     pub fn open<'o>(
         aes: &mut dyn Aes,
-        (key, sender): (&Key, ExtendedAddress),
+        key: &Key,
+        sender: ExtendedAddress,
         frame: &[u8],
         header_len: usize,
         out: &'o mut [u8],

@@ -87,9 +87,7 @@ impl Zigbee<'_> {
             .chain([&DEFAULT_LINK_KEY])
             .find_map(|key| {
                 let key = keys::derive(aes, key, auxiliary.key_id);
-                Auxiliary::open(aes, (&key, source), frame, header_len, &mut out)
-                    .ok()
-                    .map(Vec::from)
+                Auxiliary::open(aes, &key, source, frame, header_len, &mut out).ok().map(Vec::from)
             });
         match (&payload, sender) {
             (Some(_), Some(sender)) => self.learn_address(sender, Some(source)),

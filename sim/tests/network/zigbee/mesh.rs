@@ -124,7 +124,7 @@ fn a_device_joins_directly_and_leaves_when_dismissed() {
 fn a_parent_forgets_a_silent_child() {
     let mut rig = Rig::line(2, |node, config| {
         if node == 1 {
-            (config.network.role, config.network.timeout) = (Role::SleepingEndDevice, 0);
+            (config.network.role, config.network.timeout_exponent) = (Role::SleepingEndDevice, 0);
         }
     })
     .joined();

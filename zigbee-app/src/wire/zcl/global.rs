@@ -10,6 +10,7 @@ use crate::wire::field::{Field, items, messages, records};
 
 /// Records that run to the end of a command.
 #[derive(Clone, Copy)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Rest<'a, T>(pub List<'a, T>);
 
 impl<'a, T> Rest<'a, T> {
@@ -73,6 +74,7 @@ records! {
 
 /// An attribute's value, or why it was not read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ReadResult<'a>(pub AttributeId, pub Result<Typed<'a>, Status>);
 
 impl<'a> Field<'a> for ReadResult<'a> {
@@ -92,6 +94,7 @@ impl<'a> Field<'a> for ReadResult<'a> {
 
 /// When an attribute is reported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum ReportingConfig<'a> {
     /// The device sends reports.
     Send {
@@ -139,6 +142,7 @@ impl<'a> Field<'a> for ReportingConfig<'a> {
 
 /// When an attribute is reported, or why that cannot be said.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ReportingResult<'a>(pub Result<ReportingConfig<'a>, (Status, ReportingKey)>);
 
 impl<'a> Field<'a> for ReportingResult<'a> {

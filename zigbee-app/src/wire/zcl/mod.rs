@@ -38,6 +38,7 @@ numbers! {
 
 /// A frame's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Header {
     /// The command is the cluster's own, and not a [`Global`] one.

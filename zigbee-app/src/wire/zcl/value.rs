@@ -33,6 +33,7 @@ numbers! {
 
 /// A value, whose [`DataType`] says how long it is on the wire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Value<'a> {
     /// No data, or the invalid string.
@@ -153,6 +154,7 @@ fn extend(bits: u64, len: u8) -> i64 {
 
 /// A value behind its type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Typed<'a>(pub DataType, pub Value<'a>);
 
 impl<'a> Field<'a> for Typed<'a> {
