@@ -24,7 +24,8 @@ const CHECKSUM: Crc<u32, NoTable> = Crc::<u32, NoTable>::new(&CRC_32_ISO_HDLC);
 pub const OVERHEAD: usize = 9;
 
 /// Whose state a record holds. The high four bits name the crate: 0 for 802.15.4, 1 for TSCH, 2
-/// for IPv6, 3 for CoAP, 4 for MQTT-SN and 5 for Zigbee. From `0x80` up is left to applications.
+/// for IPv6, 3 for CoAP, 4 for MQTT-SN, 5 for Zigbee and 7 for the flash store. From `0x80` up is
+/// left to applications.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Kind(pub u8);

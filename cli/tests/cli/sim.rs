@@ -111,6 +111,19 @@ fn a_file_gives_the_same_result_however_it_was_saved() {
 }
 
 #[test]
+fn a_stored_file_of_version_1_runs_whole() {
+    let sweep = json(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/stored/scenario-v1.toml"));
+    let points = sweep["points"].as_array().unwrap();
+    assert_eq!(points.len(), 17 * 2);
+    assert!(points.iter().all(|point| point["runs"] == 2));
+    let (send_only, last) = (&points[8], &points[33]["settings"]);
+    assert_eq!((&last["variant"], &last["battery"]), (&"dedicated".into(), &"2500".into()));
+    // Six packets from one node, and four from the one that is dead for a third of the time.
+    let mean = |figure: &str| send_only[figure]["mean"].as_f64().unwrap();
+    assert!((mean("throughput") * 12.0 - 10.0).abs() < 1e-9 && mean("duty_cycle") < 0.01);
+}
+
+#[test]
 fn a_fault_in_a_file_names_its_line_and_the_nearest_choice() {
     for (file, wanted) in [
         ("\n\nperoid = 1", "line 3: there is no key \"peroid\" here; the nearest is period"),

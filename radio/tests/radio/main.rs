@@ -126,6 +126,25 @@ fn the_generation_wraps() {
 }
 
 #[test]
+fn stored_pages_of_version_1_open_whole() {
+    let earlier: [&[u8]; 2] = [
+        b"\x6d\x7f\x01\x03\x00\xff\x00\x00\x59\x57\x88\x06",
+        b"\x6d\x80\x01\x01\x00\x01\x71\x30\x37\x7a\xff\xff",
+    ];
+    let current: [&[u8]; 4] = [
+        b"\x6d\x7f\x01\x03\x00\x00\x01\x00\xf5\x52\x0b\xa1",
+        b"\x6d\x80\x01\x01\x00\x02\xcb\x61\x3e\xe3\xff\xff",
+        b"\x6d\x81\x01\x03\x00\x04\x05\x06\x9c\xdb\x4c\x1f",
+        b"\x6d\x80\x01\x01\x00\x03\x5d\x51\x39\x94\xff\xff",
+    ];
+    let mut memory = Memory::new(0xff);
+    for (page, bytes) in memory.pages.iter_mut().zip([earlier.concat(), current.concat()]) {
+        page[..bytes.len()].copy_from_slice(&bytes);
+    }
+    assert_eq!(restored(&mut memory).0, [(0x80, vec![3]), (0x81, vec![4, 5, 6])].into());
+}
+
+#[test]
 fn a_later_releases_pages_are_left_alone() {
     let mut memory = Memory::new(0xff);
     memory.pages[1][..12].copy_from_slice(&emit(0x7f, 2, &[0; 3]));

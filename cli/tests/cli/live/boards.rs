@@ -35,6 +35,8 @@ fn provision(flags: &str) -> Vec<u8> {
 /// Pings a router through a border router, each on another chip.
 fn ping_across(root: Chip, images: [&'static str; 2], sizes: &[u16]) {
     let settings = provision(&format!("--channel 15 --pan 0x1234 --key {KEY}"));
+    // Boards in the field hold this record of version 1, so the images must go on reading it.
+    assert_eq!(hex(&settings[..20]), "6d80010b000f3412fd000000000000000d9749fc");
     let boards = [Board::new(root, images[0]), Board::new(Chip::ALL[1 - root as usize], images[1])];
     let mut emulator = Emulator::new(&boards.clone().map(|board| board.with_settings(&settings)));
     // The router's first long frame is a DAO or a DIO, so it has a parent.
