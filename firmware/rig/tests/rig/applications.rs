@@ -52,7 +52,7 @@ fn the_zigbee_light_joins_obeys_and_carries_on_after_a_power_cut() {
     for chip in Chip::ALL {
         let (mut memory, mut aes, mut random) =
             (Memory::new(), SoftwareAes::new(), SeededRandom::new(1));
-        let mut members = [None; 4];
+        let mut members = [Default::default(); 4];
         let (mac, mut tables) = memory.lend(ExtendedAddress(1), &mut random).unwrap();
         tables.members = &mut members;
         let config = Config::new(Role::Coordinator);
