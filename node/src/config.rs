@@ -89,7 +89,9 @@ impl Config {
         config
     }
 
-    pub(crate) fn check(&self) -> Result<(), InvalidSetting> {
+    /// Checks the node's own settings. [`Node::new`](crate::Node::new) also checks those of the
+    /// layers that its role uses.
+    pub fn validate(&self) -> Result<(), InvalidSetting> {
         let (is_root, is_host) = (self.role == Role::Root, self.role == Role::Host);
         InvalidSetting::check("role (1 needs the root feature)", is_root, 0..=ROOT.into())?;
         InvalidSetting::check(

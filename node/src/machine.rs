@@ -67,7 +67,7 @@ impl<'a, M: Mac> Node<'a, M> {
         tables: Tables<'a>,
         random: &mut dyn Random,
     ) -> Result<Self, InvalidSetting> {
-        config.check()?;
+        config.validate()?;
         let (own, below) = (LinkAddress::Extended(mac.address().0), &tables.interface);
         let holders = below.queue.len() + below.reassemblies.len() + below.recoveries.len();
         let holders = (holders + tables.defragmentations.len() + tables.inbox.len() + 2) as u64;

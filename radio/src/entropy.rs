@@ -4,6 +4,7 @@ use motenet_base::{Aes, Key, Random};
 
 /// AES in counter mode, under a key that was drawn from the chip's noise.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Entropy<A> {
     aes: A,
     seed: Key,

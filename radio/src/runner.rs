@@ -22,6 +22,7 @@ pub trait Driver: Radio {
 
 /// Runs a [`Machine`] on a [`Driver`].
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C, align(4))] // Frames are copied by words.
 pub struct Runner<D> {
     buffer: [u8; 128],
@@ -35,7 +36,12 @@ impl<D: Driver> Runner<D> {
     }
 
     /// The driver.
-    pub fn driver(&mut self) -> &mut D {
+    pub const fn driver(&self) -> &D {
+        &self.driver
+    }
+
+    /// The driver, to read its clock, say.
+    pub const fn driver_mut(&mut self) -> &mut D {
         &mut self.driver
     }
 

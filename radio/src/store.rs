@@ -14,6 +14,7 @@ const OPENING_LEN: usize = record::OVERHEAD + 3;
 
 /// One of a store's two pages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Page {
     /// The one at the lower address.
     First,
@@ -35,6 +36,7 @@ pub trait Flash {
 
 /// Why a record was not stored. All that was stored before is still there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum StoreError {
     /// The bytes are not one record, or its kind is `0x7f`, which is the store's own.
@@ -49,6 +51,7 @@ pub enum StoreError {
 
 /// Keeps the latest record of each kind.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Store<F>(F);
 
 /// The whole records at the front of a page, each with its bytes and padding.

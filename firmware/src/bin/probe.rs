@@ -60,7 +60,7 @@ impl Probe {
     fn report(&mut self, parts: &[&[u8]]) {
         let mut packet = [0; 256];
         let mut writer = Writer::new(&mut packet);
-        _ = writer.array(self.runner.driver().now().as_micros().to_le_bytes());
+        _ = writer.array(self.runner.driver_mut().now().as_micros().to_le_bytes());
         parts.iter().for_each(|part| _ = writer.bytes(part));
         self.serial.send(writer.written());
     }
@@ -119,7 +119,7 @@ impl Probe {
             b's' => Operation::Sleep,
             other => return self.try_part(other, step),
         };
-        let radio = self.runner.driver();
+        let radio = self.runner.driver_mut();
         let now = radio.now();
         radio.start(now, operation, step.rest());
         Ok(())
@@ -129,7 +129,7 @@ impl Probe {
         match part {
             b'p' => {
                 let until = instant(&mut step)?;
-                while self.runner.driver().now() < until {}
+                while self.runner.driver_mut().now() < until {}
             }
             b'a' => self.try_ccm(&mut step)?,
             b'w' => {
@@ -156,10 +156,10 @@ impl Probe {
             // Erased flash reads as a step that is never due.
             let due = instant(&mut script).unwrap_or(Instant::MAX);
             let step = script.u8().and_then(|len| script.bytes(len.into())).unwrap_or_default();
-            while let now = self.runner.driver().now()
+            while let now = self.runner.driver_mut().now()
                 && now < due
             {
-                match self.runner.driver().poll(now, &mut [0; 125]) {
+                match self.runner.driver_mut().poll(now, &mut [0; 125]) {
                     Some(outcome) => self.report_outcome(outcome),
                     None => self.runner.wait(Some(due)).await,
                 }

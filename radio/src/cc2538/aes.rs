@@ -34,6 +34,8 @@ const MAX_CONSTANT: usize = 128;
 #[derive(Clone, Debug)]
 pub struct HardwareAes(PhantomData<*mut ()>);
 
+motenet_base::format_as_debug!(HardwareAes);
+
 /// No transfer outlives its buffer: this returns only once the engine is done, or not at all.
 fn require(is_done: impl Fn() -> bool) {
     if !wait_for(is_done) || aes().ctrl_int_stat().get() & ERRORS != 0 {

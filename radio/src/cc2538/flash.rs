@@ -16,6 +16,7 @@ const CACHE_MODE: u32 = 3 << 2;
 
 /// Two pages for a [`Store`](crate::Store). An erase stops the processor for 20 ms.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct InternalFlash(usize);
 
 impl InternalFlash {

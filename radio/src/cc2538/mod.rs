@@ -34,6 +34,7 @@ static SHARED: Shared<Chip> = Shared::new();
 
 /// The radio and its clock.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Cc2538(());
 
 implement_driver!(Cc2538, Chip, SHARED);

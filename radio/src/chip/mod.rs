@@ -17,6 +17,7 @@ use crate::Entropy;
 
 /// A chip that has been started.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Parts<D, A> {
     /// The radio and its clock.
@@ -41,6 +42,7 @@ impl<D, A: Aes + Clone> Parts<D, A> {
 
 /// Why a chip did not start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum StartError {
     /// It has been taken before.

@@ -21,6 +21,8 @@ const MAX_ASSOCIATED: usize = 0xfeff;
 #[derive(Clone, Debug)]
 pub struct HardwareAes(PhantomData<*mut ()>);
 
+motenet_base::format_as_debug!(HardwareAes);
+
 /// As the peripheral reads and writes it. Each block's first byte is the number's lowest.
 #[repr(C)]
 struct Job {

@@ -8,6 +8,7 @@ use crate::{Flash, Page};
 
 /// Two pages for a [`Store`](crate::Store). An erase stops the processor for 85 ms.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct InternalFlash(usize);
 
 impl InternalFlash {

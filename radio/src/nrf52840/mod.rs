@@ -25,6 +25,7 @@ static SHARED: Shared<Chip> = Shared::new();
 
 /// The radio and its clock.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Nrf52840(());
 
 implement_driver!(Nrf52840, Chip, SHARED);
