@@ -26,3 +26,8 @@ compare_wireshark() {
   build_motenet
   ../shared/tools/compare-wireshark --motenet "$target/debug/motenet" --layers "$@"
 }
+
+# The folders of the `no_std` crates.
+embedded_crates() {
+  git grep -l '^#!\[no_std\]' -- '*/src/lib.rs' | grep -v ^firmware/ | sed 's|/.*||'
+}

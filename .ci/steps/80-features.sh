@@ -1,0 +1,8 @@
+# Each crate builds alone and without a warning: with no feature, and with each by itself.
+for crate in $(embedded_crates); do
+  features=$(sed -n '/^\[features\]/,/^\[dep/s/^\([a-z0-9_-]*\) = .*/\1/p' "$crate/Cargo.toml")
+  for feature in "" $features; do
+    said=$(cargo check -q -p "motenet-$crate" --no-default-features --features "$feature" 2>&1) &&
+      [[ -z $said ]] || { echo "$crate with '$feature': $said"; exit 1; }
+  done
+done
