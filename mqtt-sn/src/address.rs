@@ -13,6 +13,17 @@ pub trait Address: Copy + Eq {
     fn read(bytes: &[u8]) -> Option<Self>;
 }
 
+pub(crate) const MAX_LEN: usize = 32;
+
+pub(crate) fn written<'r>(
+    address: &impl Address,
+    room: &'r mut [u8; MAX_LEN],
+) -> Result<&'r [u8], BufferFull> {
+    let mut writer = Writer::new(room);
+    address.write(&mut writer)?;
+    Ok(writer.into_written())
+}
+
 /// A short address, as in Zigbee.
 impl Address for u16 {
     fn write(&self, writer: &mut Writer<'_>) -> Result<(), BufferFull> {

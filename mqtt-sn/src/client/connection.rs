@@ -138,7 +138,7 @@ impl<A: Address> Client<'_, A> {
     pub(super) fn connection_message(&self) -> Option<Message<'_>> {
         Some(match self.state {
             State::Connecting { step: Step::Connect, .. } => Message::Connect(Connect {
-                will: self.topics.will().is_some(),
+                will: self.topics.will().is_some() || self.deletes_will,
                 clean_session: self.clean,
                 protocol_id: Connect::PROTOCOL_ID,
                 keep_alive: self.config.keep_alive_secs,
@@ -230,7 +230,8 @@ impl<A: Address> Client<'_, A> {
             (State::Connecting { step: Step::WillTopic, resumed }, Message::WillMsgReq) => {
                 self.enter(State::Connecting { step: Step::WillPayload, resumed });
             }
-            (State::Connecting { resumed, .. }, Message::ConnAck(ReturnCode::ACCEPTED)) => {
+            (State::Connecting { step, resumed }, Message::ConnAck(ReturnCode::ACCEPTED)) => {
+                self.deletes_will &= step != Step::WillTopic;
                 (self.clean, self.failures) = (false, 0);
                 self.enter(State::Active);
                 self.tell(Event::Connected { resumed });

@@ -1,10 +1,11 @@
 //! The gateways that a client knows of, and how it learns of more (section 6.1).
 
 use heapless::Deque;
-use motenet_base::{Duration, Instant, Random, Writer};
+use motenet_base::{Duration, Instant, Random};
 
 use super::connection::State;
 use super::{Client, Error};
+use crate::address::{MAX_LEN, written};
 use crate::wire::Message;
 use crate::{Address, Destination};
 
@@ -44,6 +45,12 @@ impl<A: Address> Gateways<A> {
 
     pub(super) fn hold(&mut self) {
         self.is_held = true;
+    }
+
+    /// The gateway whose address is written as `bytes`. It has what they leave out, such as a zone.
+    pub(super) fn find_written(&self, bytes: &[u8]) -> Option<A> {
+        let mut addresses = self.known.iter().map(|known| known.address);
+        addresses.find(|address| written(address, &mut [0; MAX_LEN]) == Ok(bytes))
     }
 
     /// Puts this gateway first.
@@ -155,10 +162,9 @@ impl<A: Address> Client<'_, A> {
         }
         let (_, radius) = self.gateways.answer.take_if(|(at, _)| *at <= now)?;
         let known = self.gateways.known.front()?;
-        let mut address = [0; 32];
-        let mut writer = Writer::new(&mut address);
-        known.address.write(&mut writer).ok()?;
-        let message = Message::GwInfo { gateway_id: known.id?, address: writer.into_written() };
+        let mut room = [0; MAX_LEN];
+        let address = written(&known.address, &mut room).ok()?;
+        let message = Message::GwInfo { gateway_id: known.id?, address };
         Some((Destination::Broadcast(radius), message.emit(out).ok()))
     }
 }

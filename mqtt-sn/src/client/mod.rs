@@ -42,6 +42,8 @@ pub struct Client<'a, A> {
     retry: Retry,
     /// Whether the next CONNECT asks for a clean session.
     clean: bool,
+    /// Whether it deletes the will that a resumed session would keep (section 6.3).
+    deletes_will: bool,
     /// Tries to connect that have failed in a row.
     failures: u8,
     last_sent: Instant,
@@ -93,6 +95,7 @@ impl<'a, A: Address> Client<'a, A> {
             state: State::Offline,
             retry: Retry::default(),
             clean: config.clean_session,
+            deletes_will: false,
             failures: 0,
             last_sent: Instant::ZERO,
             last_heard: Instant::ZERO,

@@ -9,11 +9,11 @@
 //! An unreleased id (2) is followed by a digest of its payload (2).
 
 use motenet_base::record::{self, Kind, Record};
-use motenet_base::{BufferFull, Instant, Reader, Writer};
+use motenet_base::{BufferFull, Instant, Reader};
 
 use super::Client;
 use super::connection::{Goal, State};
-use crate::Address;
+use crate::address::{self, Address};
 use crate::duplicates::Duplicates;
 
 /// The kind of the record that [`Client::save`] writes.
@@ -23,6 +23,7 @@ const VERSION: u8 = 1;
 const CLEAN: u8 = 1;
 const DUP: u8 = 2;
 const SECOND_HALF: u8 = 4;
+const DELETES_WILL: u8 = 8;
 
 fn part<'a>(reader: &mut Reader<'a>) -> Result<&'a [u8], record::Error> {
     let len = reader.u16_le()?;
@@ -32,9 +33,9 @@ fn part<'a>(reader: &mut Reader<'a>) -> Result<&'a [u8], record::Error> {
 impl<A: Address> Client<'_, A> {
     /// Writes the gateway, topics, will, queued requests and QoS 2 state, and gives the length.
     pub fn save(&self, out: &mut [u8]) -> Result<usize, BufferFull> {
-        let mut address = [0; 32];
-        let mut address = Writer::new(&mut address);
-        self.gateway().map_or(Ok(()), |gateway| gateway.write(&mut address))?;
+        let mut room = [0; address::MAX_LEN];
+        let address =
+            self.gateway().map_or(Ok(&[][..]), |gateway| address::written(&gateway, &mut room))?;
         Record::emit_with(RECORD_KIND, VERSION, out, |writer| {
             writer.u16_le(self.last_id)?;
             writer.u16_le(match self.state {
@@ -43,8 +44,9 @@ impl<A: Address> Client<'_, A> {
             })?;
             writer.u8((u8::from(self.clean) * CLEAN)
                 | (u8::from(self.progress.dup) * DUP)
-                | (u8::from(self.progress.is_second_half) * SECOND_HALF))?;
-            for part in [address.written(), self.outbox.as_bytes(), self.topics.0.as_bytes()] {
+                | (u8::from(self.progress.is_second_half) * SECOND_HALF)
+                | (u8::from(self.deletes_will) * DELETES_WILL))?;
+            for part in [address, self.outbox.as_bytes(), self.topics.0.as_bytes()] {
                 writer.u16_le(part.len().try_into().map_err(|_| BufferFull)?)?;
                 writer.bytes(part)?;
             }
@@ -52,8 +54,9 @@ impl<A: Address> Client<'_, A> {
         })
     }
 
-    /// Takes back what [`Self::save`] wrote, before the client first runs. A client that was
-    /// asleep wakes at once. Memory that is too small for the record gives `Truncated`.
+    /// Takes back what [`Self::save`] wrote, after [`Self::add_gateway`] and before the client
+    /// first runs. A client that was asleep wakes at once. Memory that is too small for the record
+    /// gives `Truncated`.
     pub fn restore(&mut self, now: Instant, record: Record<'_>) -> Result<(), record::Error> {
         let reader = &mut record.body_of(RECORD_KIND, VERSION)?;
         let (last_id, seconds, flags) = (reader.u16_le()?, reader.u16_le()?, reader.u8()?);
@@ -66,7 +69,8 @@ impl<A: Address> Client<'_, A> {
         (self.last_id, self.clean) = (last_id, flags & CLEAN != 0);
         self.progress.dup = flags & DUP != 0;
         self.progress.is_second_half = flags & SECOND_HALF != 0;
-        if let Some(address) = A::read(address) {
+        self.deletes_will = flags & DELETES_WILL != 0;
+        if let Some(address) = self.gateways.find_written(address).or_else(|| A::read(address)) {
             self.gateways.prefer(address);
             if seconds > 0 {
                 self.goal = Goal::Asleep(seconds);
@@ -83,11 +87,12 @@ mod stored {
 
     use super::*;
     use crate::client::Config;
+    use crate::duplicates::digest;
     use crate::store::{Entry, Kind};
     use crate::wire::{MessageId, Qos, Topic, TopicId};
 
     const SAMPLE: &[u8] = b"\x6d\x40\x01\x63\x00\
-        \x35\x12\x58\x02\x07\x02\x00\x4a\x2b\
+        \x35\x12\x58\x02\x0f\x02\x00\x4a\x2b\
         \x31\x00\
         \x02\x50\x00\x32\x12\x00\x00\x03\x00\x02\x00a/bon\
         \x03\x21\x00\x33\x12\x07\x00\x00\x00\x00\x00\
@@ -96,8 +101,8 @@ mod stored {
         \x21\x00\
         \x01\x30\x00\x00\x00\x00\x00\x04\x00\x04\x00willgone\
         \x00\x00\x00\x00\x00\x09\x01\x03\x00\x00\x00a/b\
-        \x21\x43\xcd\xab\
-        \xbc\x36\x5d\x90";
+        \x21\x43\xff\xc0\
+        \xff\xdb\xbf\x22";
 
     fn client<'a>(outbox: &'a mut [u8], topics: &'a mut [u8]) -> Client<'a, u16> {
         Client::new("a", Config::default(), outbox, topics, &mut SeededRandom::new(1)).unwrap()
@@ -122,6 +127,7 @@ mod stored {
             (Goal::Asleep(600), State::Asleep { seconds: 600, until: now })
         );
         assert!(client.clean && client.progress.dup && client.progress.is_second_half);
+        assert!(client.deletes_will);
         let (unnumbered, none) = (Topic::Normal(TopicId(0)), &[][..]);
         let requests = [
             (Kind::PUBLISH, 0x1232, Qos::ExactlyOnce, true, unnumbered, &b"a/b"[..], &b"on"[..]),
@@ -141,8 +147,10 @@ mod stored {
         let will = (Kind::WILL, 0, Qos::AtLeastOnce, true, unnumbered, &b"will"[..], &b"gone"[..]);
         assert_eq!(client.topics.will().map(fields), Some(will));
         assert_eq!(client.topics.id_of(b"a/b"), Some(TopicId(0x0109)));
-        let is_copy = |digest| client.duplicates.contains(now, MessageId(0x4321), digest, false);
-        assert!(is_copy(0xabcd) && !is_copy(0xabce));
+        let is_copy = |payload| {
+            client.duplicates.contains(now, MessageId(0x4321), digest(&[], payload), false)
+        };
+        assert!(is_copy(b"21.5") && !is_copy(b"21.6"));
 
         let mut out = [0; 128];
         let len = client.save(&mut out).unwrap();

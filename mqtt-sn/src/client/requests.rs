@@ -75,7 +75,8 @@ impl<A: Address> Client<'_, A> {
     /// Sets what later connections ask the gateway to publish if the client is lost.
     pub fn set_will(&mut self, will: Option<Publication<'_>>) -> Result<(), Error> {
         let (header, name, payload) = self.will_entry(will)?;
-        self.topics.0.remove_first(Kind::WILL, |_| true);
+        let had_will = self.topics.0.remove_first(Kind::WILL, |_| true);
+        self.deletes_will = will.is_none() && (had_will || self.deletes_will);
         if will.is_some() {
             let evicted = &mut self.stats.topics_evicted;
             self.topics.push(header, name, payload, evicted).map_err(|_| Error::TooLong)?;
@@ -87,7 +88,9 @@ impl<A: Address> Client<'_, A> {
     pub fn update_will(&mut self, will: Option<Publication<'_>>) -> Result<MessageId, Error> {
         let (header, name, payload) = self.will_entry(will)?;
         let id = self.queue(header, name, payload)?;
-        self.set_will(will).map(|()| id)
+        self.set_will(will)?;
+        self.deletes_will = false;
+        Ok(id)
     }
 
     /// Forgets every queued request, with no event. The first may yet have reached the gateway.

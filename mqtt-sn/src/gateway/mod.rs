@@ -31,6 +31,8 @@ use crate::{Destination, Transmit, name};
 
 /// The slot of the gateway's own link, which carries QoS -1 (section 7.1).
 const OWN: u16 = 0;
+/// The least time between two answers to strangers' DISCONNECT.
+const FAREWELL_GAP: Duration = Duration::from_secs(1);
 
 /// How much longer than [`Config::max_datagram`] a datagram to a forwarder can be.
 pub const MAX_ENCAPSULATION_LEN: usize = 21;
@@ -79,6 +81,8 @@ pub struct Gateway<'s, 'a, A> {
     /// No session's deadline is earlier.
     deadline: Option<Instant>,
     advertise_at: Instant,
+    /// From when a stranger's DISCONNECT is answered again.
+    next_farewell: Instant,
     /// What belongs to no session, with its receiver unless it is broadcast, and its radius.
     answers: Deque<(Option<Peer<A>>, Message<'static>, u8), 8>,
 }
@@ -114,6 +118,7 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
             for_broker: Ready::default(),
             deadline: None,
             advertise_at: Instant::ZERO,
+            next_farewell: Instant::ZERO,
             answers: Deque::new(),
         };
         gateway.with(OWN, |slot, _| slot.session.become_own());
@@ -153,9 +158,22 @@ impl<'s, 'a, A: Copy + Eq> Gateway<'s, 'a, A> {
             }
             // Only gateways send these, and two of them must not keep each other busy.
             (None, Message::ConnAck(_) | Message::PingResp) => {}
+            (None, Message::Disconnect(None)) => self.handle_farewell(now, peer),
             (None, _) => self.answer(Some(peer), Message::Disconnect(None), 0),
         }
         Ok(())
+    }
+
+    /// A client repeats its DISCONNECT if our answer is lost. But a gateway sends the same bytes to
+    /// a stranger, so answering every stranger's would let two gateways answer each other for ever.
+    fn handle_farewell(&mut self, now: Instant, peer: Peer<A>) {
+        if self.find(|slot| slot.peer.as_ref() == Some(&peer)).is_none() {
+            if now < self.next_farewell {
+                return;
+            }
+            self.next_farewell = now + FAREWELL_GAP;
+        }
+        self.answer(Some(peer), Message::Disconnect(None), 0);
     }
 
     fn handle_search(&mut self, peer: Peer<A>, radius: u8) {

@@ -13,8 +13,8 @@ use crate::duplicates::Duplicates;
 use crate::name;
 use crate::wire::{Connect, Message, ReturnCode, TopicAck, TopicId};
 
-/// For this long after a CONNACK, a like CONNECT from the same address is the network's copy.
-const COPY_WINDOW: Duration = Duration::from_secs(1);
+/// The longest that the network is taken to hold a datagram back.
+const MAX_DELAY: Duration = Duration::from_secs(1);
 /// How long a client may fall silent while it connects.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(90);
 
@@ -105,8 +105,10 @@ impl<'a> Session<'a> {
         let is_known = self.is_named(connect.client_id);
         let is_in_touch = !has_moved && (self.is_connecting() || self.state == State::Active);
         let terms = (connect.clean_session, connect.will, connect.keep_alive);
+        // A client repeats CONNECT until a CONNACK reaches it, and sends all else after that. So a
+        // copy comes within two delays of the CONNACK, and within one of any other message.
         let is_like_last = !has_moved
-            && now < self.connected_at + COPY_WINDOW
+            && now < (self.connected_at + MAX_DELAY).min(self.last_heard) + MAX_DELAY
             && terms == (self.is_clean, self.has_asked_for_will, self.keep_alive);
         if is_like_last && is_in_touch {
             self.last_heard = now;
@@ -131,7 +133,7 @@ impl<'a> Session<'a> {
             self.duplicates = Duplicates::EMPTY;
             self.link.open(connect.clean_session);
         } else {
-            if !is_in_touch || now >= self.last_heard + COPY_WINDOW {
+            if !is_in_touch || now >= self.last_heard + MAX_DELAY {
                 self.duplicates.forget_released();
             }
             self.topics.assume_unknown();
@@ -178,9 +180,7 @@ impl<'a> Session<'a> {
         shared: &mut Shared<'_>,
     ) {
         self.last_heard = now;
-        if let (Some(seconds), Message::PingReq([_, ..])) = (self.doubted_sleep.take(), message) {
-            self.state = State::Asleep(seconds);
-        }
+        self.settle_doubt(now, message);
         let largest = self.uplink.queue.capacity();
         match (message, self.state) {
             (Message::WillTopic(topic), State::AskedWillTopic) => {
@@ -252,6 +252,18 @@ impl<'a> Session<'a> {
             }
             (Message::Unsubscribe { id, filter }, _) => self.handle_unsubscribe(id, filter, shared),
             _ => self.downlink.handle_answer(message, &mut self.topics, &mut shared.stats),
+        }
+    }
+
+    /// A PINGREQ with a name shows that the client still sleeps. Any other message shows that it
+    /// has connected, unless it comes soon enough to be a copy too.
+    fn settle_doubt(&mut self, now: Instant, message: Message<'_>) {
+        let Some(seconds) = self.doubted_sleep.take() else { return };
+        match message {
+            Message::PingReq([_, ..]) => self.state = State::Asleep(seconds),
+            Message::Disconnect(_) => {}
+            _ if now < self.connected_at + MAX_DELAY => self.doubted_sleep = Some(seconds),
+            _ => {}
         }
     }
 

@@ -119,7 +119,7 @@ impl Broker {
         true
     }
 
-    fn take(&mut self, link: Link, request: Request<'_>) {
+    pub fn take(&mut self, link: Link, request: Request<'_>) {
         if let Request::Open { client_id, discard, .. } = request {
             let name = client_id.unwrap_or_default().to_owned();
             self.sessions.retain(|known, _| !discard || *known != name);

@@ -1,7 +1,9 @@
 //! The client, with our gateway or with the test as its gateway.
 
+use std::net::SocketAddr;
+
 use motenet_base::record::Record;
-use motenet_base::{Duration, Instant};
+use motenet_base::{Duration, Instant, SeededRandom};
 use motenet_mqtt_sn::client::{Error, Event, Publication};
 use motenet_mqtt_sn::wire::{Message, MessageId, Qos, ReturnCode, TopicId};
 
@@ -108,15 +110,48 @@ fn keep_alive_holds_the_will_back_until_the_client_dies() {
 
 #[test]
 fn a_deleted_will_is_not_published() {
-    let mut world = quiet();
-    world.client().set_will(Some(Publication::new("will", b"old"))).unwrap();
-    world.client().sleep(10);
-    world.run(1);
-    world.client().update_will(None).unwrap();
-    world.run(1);
-    world.nodes[0].is_off = true;
-    world.run(20);
-    assert_eq!((world.gateway.stats().lost_clients, world.broker.published.len()), (1, 0));
+    for is_at_once in [true, false] {
+        let mut world = quiet();
+        world.client().set_will(Some(Publication::new("will", b"old"))).unwrap();
+        world.client().sleep(10);
+        world.run(3);
+        if is_at_once {
+            world.client().update_will(None).unwrap();
+        } else {
+            world.client().set_will(None).unwrap();
+            world.client().connect();
+        }
+        world.run(3);
+        world.nodes[0].is_off = true;
+        world.run(100);
+        assert_eq!((world.gateway.stats().lost_clients, world.broker.published.len()), (1, 0));
+    }
+}
+
+#[test]
+fn a_sleeper_that_is_not_heard_when_it_wakes_loses_only_a_clean_session_and_is_told() {
+    for is_clean in [true, false] {
+        let client = new_client("a", |config| {
+            (config.clean_session, config.retry_interval) = (is_clean, Duration::from_secs(1));
+        });
+        let mut world = World::new(new_gateway(1, |_| {}), [client]);
+        world.client().add_gateway(GATEWAY).unwrap();
+        world.client().subscribe("a/b".into(), Qos::AtLeastOnce).unwrap();
+        world.client().sleep(60);
+        world.run(50);
+        world.broker.publish("a/b", b"x", Qos::AtLeastOnce);
+        world.nodes[0].events.clear();
+        world.is_cut = true;
+        world.run(20);
+        world.is_cut = false;
+        world.run(200);
+        let Node { events, received, .. } = &world.nodes[0];
+        assert!(matches!(
+            events[..],
+            [Event::GatewayLost, Event::Asleep, Event::Connected { resumed: false, .. }, ..]
+        ));
+        assert_eq!((world.gateway.stats().lost_clients, received.is_empty()), (1, is_clean));
+    }
 }
 
 #[test]
@@ -224,6 +259,52 @@ fn bad_requests_are_refused_at_once() {
     assert_eq!(client.publish(Publication::new("ab", &[0; 94])), Err(Error::TooLong));
     let outcomes = [(); 3].map(|()| client.publish(Publication::new("ab", &[0; 93])).err());
     assert_eq!(outcomes, [None, None, Some(Error::QueueFull)]);
+    assert_eq!(client.publish(Publication::new(TopicId(0), b"")), Err(Error::InvalidTopic));
+    let unconnected = Publication::new("a/b", b"").qos(Qos::Unconnected);
+    assert_eq!(client.publish(unconnected), Err(Error::InvalidQos));
+    assert_eq!(client.subscribe("ab".into(), Qos::Unconnected), Err(Error::InvalidQos));
+    for (will, error) in [
+        (unconnected, Error::InvalidQos),
+        (Publication::new(TopicId(7), b""), Error::InvalidTopic),
+        (Publication::new(&*"a".repeat(60), &[0; 60]), Error::TooLong),
+    ] {
+        assert_eq!(client.set_will(Some(will)), Err(error));
+    }
+    let added = [1, 2, 3, 4, 4, 5].map(|gateway| client.add_gateway(gateway).err());
+    assert_eq!(added, [None, None, None, None, None, Some(Error::TableFull)]);
+}
+
+#[test]
+fn what_the_buffer_cannot_hold_is_counted_and_sent_again() {
+    let mut client = new_client("a", |_| {});
+    client.add_gateway(GATEWAY).unwrap();
+    client.connect();
+    assert_eq!(
+        (client.poll_transmit(Instant::ZERO, &mut [0; 6]), client.stats().dropped),
+        (None, 1)
+    );
+    let retry = client.poll_timeout().unwrap();
+    client.handle_timeout(retry);
+    assert_eq!(client.poll_transmit(retry, &mut [0; 7]).map(|sent| sent.len), Some(7));
+}
+
+#[test]
+fn a_stored_gateway_keeps_the_zone_that_it_was_named_with() {
+    let client = |gateways: &[SocketAddr]| {
+        let (config, random) = (Default::default(), &mut SeededRandom::new(1));
+        let mut client =
+            motenet_mqtt_sn::Client::new("a", config, &mut [], &mut [], random).unwrap();
+        gateways.iter().for_each(|&gateway| client.add_gateway(gateway).unwrap());
+        client
+    };
+    let [zoned, v4, v6] =
+        ["[fe80::1%3]:1883", "127.0.0.1:1", "[::1]:2"].map(|it| it.parse().unwrap());
+    for (gateway, named) in [(zoned, &[v4, zoned][..]), (v4, &[]), (v6, &[v4])] {
+        let (mut rebooted, mut stored) = (client(named), [0; 64]);
+        client(&[gateway]).save(&mut stored).unwrap();
+        rebooted.restore(Instant::ZERO, Record::parse(&stored).unwrap().0).unwrap();
+        assert_eq!(rebooted.gateway(), Some(gateway));
+    }
 }
 
 fn reboot(world: &mut World) {

@@ -1,7 +1,7 @@
 //! The gateway, with the test as its clients.
 
-use motenet_base::{Duration, Instant};
-use motenet_mqtt_sn::gateway::Config;
+use motenet_base::{Duration, Instant, SeededRandom};
+use motenet_mqtt_sn::gateway::{Config, Reply, SessionSlot};
 use motenet_mqtt_sn::wire::*;
 
 use crate::broker::{Broker, Gateway};
@@ -199,6 +199,109 @@ fn a_clean_session_forgets_subscriptions_but_a_copy_of_its_connect_does_not() {
         bench.broker.publish("a/b", b"", Qos::AtMostOnce);
         assert_eq!(bench.wait(0).len(), messages);
     }
+}
+
+#[test]
+fn a_repeated_clean_connect_may_come_two_delays_after_the_connack() {
+    // The SUBSCRIBE shows when the client had its CONNACK, and so when it last sent CONNECT.
+    for (subscribe_at, copy_at, messages) in [(900, 1800, 1), (0, 1100, 0), (1900, 2100, 0)] {
+        let mut bench = Bench::new(|_| {});
+        bench.now = Instant::ZERO + Duration::from_millis(subscribe_at);
+        bench.send(1, subscribe(b"a/b"));
+        bench.now = Instant::ZERO + Duration::from_millis(copy_at);
+        assert_eq!(bench.send(1, connect("a", true)), [ACCEPTED]);
+        bench.broker.publish("a/b", b"", Qos::AtMostOnce);
+        assert_eq!(bench.wait(0).len(), messages, "{copy_at}");
+    }
+}
+
+#[test]
+fn copies_of_what_a_sleeper_sent_before_do_not_wake_it_for_good() {
+    let mut bench = Bench::new(|_| {});
+    let earlier = [subscribe(b"a/b"), Message::Disconnect(Some(60))];
+    for message in earlier.into_iter().chain([connect("a", true), subscribe(b"a/b")]) {
+        bench.send(1, message);
+    }
+    bench.wait(60);
+    assert_eq!(bench.send(1, Message::PingReq(b"a")), [Message::PingResp]);
+    bench.broker.publish("a/b", b"", Qos::AtMostOnce);
+    assert_eq!(bench.wait(60), []);
+    assert_eq!(bench.send(1, Message::PingReq(b"a")).last(), Some(&Message::PingResp));
+    assert_eq!(bench.gateway.stats().delivered, 1);
+}
+
+#[test]
+fn two_gateways_cannot_send_each_other_away_for_ever() {
+    let (mut bench, farewell) = (Bench::new(|_| {}), Message::Disconnect(None));
+    assert_eq!([9, 9, 8].map(|stranger| bench.send(stranger, farewell).len()), [1, 0, 0]);
+    assert_eq!([1, 1, 1].map(|client| bench.send(client, farewell).len()), [1, 1, 1]);
+    bench.wait(1);
+    assert_eq!(bench.send(8, farewell), [farewell]);
+}
+
+#[test]
+fn a_message_too_long_for_a_client_is_counted_and_holds_no_other_up() {
+    let mut bench = Bench::new(|config| (config.max_datagram, config.uplink_bytes) = (32, 40));
+    bench.send(1, subscribe(b"a/b"));
+    for (len, qos) in [(26, Qos::AtLeastOnce), (26, Qos::AtMostOnce), (25, Qos::AtMostOnce)] {
+        bench.broker.publish("a/b", &vec![0; len], qos);
+    }
+    assert!(matches!(bench.wait(0)[..], [Message::Publish(it)] if it.payload.len() == 25));
+    assert_eq!((bench.gateway.stats().undeliverable, bench.broker.unacknowledged("a")), (2, 0));
+    for request in [
+        publish(SHORT, Qos::AtLeastOnce, 2, &[0; 28]),
+        subscribe(&[b'a'; 30]),
+        Message::WillMsgUpd(&[0; 30]),
+    ] {
+        assert_eq!(bench.code(1, request), ReturnCode::NOT_SUPPORTED, "{request:?}");
+    }
+}
+
+#[test]
+fn a_client_that_the_broker_refuses_is_refused_for_good() {
+    let mut bench = Bench::new(|_| {});
+    bench.gateway.handle_input(bench.now, 2, &bytes(connect("b", true))).unwrap();
+    let (link, request) = bench.gateway.poll_broker().unwrap();
+    bench.broker.take(link, request);
+    assert_eq!(bench.gateway.handle_broker(bench.now, link, Reply::Refused), None);
+    assert_eq!(bench.wait(0), [Message::ConnAck(ReturnCode::NOT_SUPPORTED)]);
+    assert_eq!(bench.gateway.clients(), 1);
+}
+
+#[test]
+fn a_client_whose_address_is_taken_is_lost_unless_it_sleeps() {
+    let mut bench = Bench::new(|_| {});
+    assert_eq!(bench.send(1, connect("b", true)), [ACCEPTED]);
+    assert_eq!((bench.gateway.clients(), bench.gateway.stats().lost_clients), (1, 1));
+    bench.send(1, Message::Disconnect(Some(60)));
+    assert_eq!(bench.send(1, connect("c", true)), [ACCEPTED]);
+    assert_eq!(bench.send(2, Message::PingReq(b"b")), [Message::PingResp]);
+}
+
+#[test]
+fn a_woken_client_that_falls_silent_counts_as_asleep_and_loses_nothing() {
+    let mut bench = Bench::new(|config| config.retries = 1);
+    bench.send(1, subscribe(b"a/b"));
+    bench.send(1, Message::Disconnect(Some(600)));
+    bench.broker.publish("a/b", b"x", Qos::AtLeastOnce);
+    assert_eq!(bench.send(1, Message::PingReq(b"a")).len(), 1);
+    assert_eq!([10, 10, 10].map(|seconds| bench.wait(seconds).len()), [1, 0, 0]);
+    assert!(matches!(bench.send(1, Message::PingReq(b"a"))[..], [Message::Publish(it)] if it.dup));
+}
+
+#[test]
+fn a_bad_setting_or_too_little_memory_is_named() {
+    let name = |config, slots, len| {
+        let slots = Vec::from_iter((0..slots).map(|_| SessionSlot::EMPTY)).leak();
+        Gateway::new(config, &[], slots, vec![0; len].leak(), &mut SeededRandom::new(1))
+            .unwrap_err()
+            .name
+    };
+    let mut config = Config::default();
+    assert_eq!(name(config.clone(), 1, config.bytes_per_slot()), "slots");
+    assert_eq!(name(config.clone(), 2, 2 * config.bytes_per_slot() - 1), "memory (bytes)");
+    config.max_topics = 0;
+    assert_eq!(name(config, 2, 0), "max_topics");
 }
 
 #[test]

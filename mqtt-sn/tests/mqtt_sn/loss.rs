@@ -13,6 +13,9 @@ struct Trial {
     is_bad: bool,
     sleeps: bool,
     restarts_broker: bool,
+    /// A clean session rightly ends if the gateway hears nothing of a sleeper when it wakes.
+    is_clean: bool,
+    has_will: bool,
 }
 
 const PLAIN: Trial = Trial {
@@ -22,6 +25,8 @@ const PLAIN: Trial = Trial {
     is_bad: true,
     sleeps: false,
     restarts_broker: false,
+    is_clean: false,
+    has_will: true,
 };
 
 impl Trial {
@@ -34,11 +39,10 @@ impl Trial {
         let clients = ["subscriber", "publisher"].map(|name| {
             let mut client = new_client(name, |config| {
                 (config.retry_interval, config.congestion_wait) = (retry, retry * 10);
-                // A late copy of a clean CONNECT, or oversleeping, rightly ends a clean session.
-                config.clean_session = false;
+                config.clean_session = self.is_clean;
             });
             client.add_gateway(GATEWAY).unwrap();
-            client.set_will(Some(Publication::new("will", b""))).unwrap();
+            client.set_will(self.has_will.then(|| Publication::new("will", b""))).unwrap();
             client.connect();
             client
         });
@@ -53,16 +57,13 @@ impl Trial {
         }
 
         let (mut sent, mut next, mut repeats, mut is_down) = (0_u32, 0, 0, false);
+        let end = world.now + Duration::from_secs(1_000 + 20 * u64::from(self.count));
         let topic = |number: u32| format!("t/{}", number / 4 % 20);
         while next < self.count {
             let (name, payload) = (topic(sent), sent.to_be_bytes());
             let message = Publication::new(&*name, &payload).qos(self.qos);
             sent += u32::from(sent < self.count && world.nodes[1].client.publish(message).is_ok());
-            assert!(
-                world.step(Instant::from_micros(200_000_000_000)),
-                "seed {} is stuck at {next}",
-                self.seed
-            );
+            assert!(world.step(end), "seed {} is stuck at {next}", self.seed);
             for (name, payload) in world.nodes[0].received.drain(..) {
                 let number = u32::from_be_bytes(payload.try_into().unwrap());
                 assert!(number <= next && name == topic(number), "{number} on {name} for {next}");
@@ -97,6 +98,16 @@ fn qos_2_stays_exact_through_sleep_and_restarts_of_the_broker() {
     for seed in 0..200 {
         let (sleeps, restarts_broker) = (seed & 1 == 0, seed & 2 == 0);
         assert_eq!(Trial { count: 100, seed, sleeps, restarts_broker, ..PLAIN }.run(), 0, "{seed}");
+    }
+}
+
+#[test]
+fn late_copies_of_connect_neither_clean_a_session_nor_wake_a_sleeper() {
+    // In each of these, the network holds a CONNECT back until after the subscription or the sleep.
+    for seed in [54, 120, 678, 1514, 2259, 2787, 4937, 7675, 7955] {
+        let (sleeps, restarts_broker) = (seed & 1 == 0, seed & 2 == 0);
+        let clean = Trial { is_clean: true, has_will: false, ..PLAIN };
+        assert_eq!(Trial { count: 100, seed, sleeps, restarts_broker, ..clean }.run(), 0, "{seed}");
     }
 }
 

@@ -50,6 +50,8 @@ pub struct World {
     pub nodes: Vec<Node>,
     /// Loses 30% of datagrams, repeats a fifth of the rest, and holds a fifth back up to 0.9 s.
     pub is_bad: bool,
+    /// Loses every datagram.
+    pub is_cut: bool,
     pub random: SeededRandom,
     /// The name of each message that was sent, unless the network is bad.
     pub trace: Vec<&'static str>,
@@ -66,6 +68,7 @@ impl World {
             broker: Broker::default(),
             nodes: clients.into_iter().map(node).collect(),
             is_bad: false,
+            is_cut: false,
             random: SeededRandom::new(1),
             trace: Vec::new(),
             air: BTreeMap::new(),
@@ -150,6 +153,7 @@ impl World {
         for to in everyone.filter(hears) {
             let late = 10 + u64::from(self.random.below(890));
             let delays: &[u64] = match if self.is_bad { self.random.below(100) } else { 99 } {
+                _ if self.is_cut => &[],
                 0..30 => &[],
                 30..44 => &[10, late],
                 44..58 => &[late],
