@@ -4,8 +4,7 @@ use alloc::vec::Vec;
 use core::hint::black_box;
 
 use coap_lite::{CoapOption, MessageClass, MessageType, Packet};
-use coap_message::{MessageOption, ReadableMessage};
-use coap_message_implementations::inmemory::{self, OPTION_INVALID, SliceBuffer};
+use coap_message_implementations::option_iteration::{OptItem, OptPayloadReader};
 use motenet_base::Random;
 use motenet_coap::wire::{Code, Header, Kind, Message, MessageWriter, OptionNumber};
 
@@ -38,8 +37,10 @@ fn mix(sum: usize, number: u16, value: &[u8]) -> usize {
     sum * 3 + usize::from(number) + value.len()
 }
 
-fn report(out: &mut [u8], code: u8, sum: usize) -> usize {
-    out[..4].copy_from_slice(&((sum as u32) << 8 | u32::from(code)).to_le_bytes());
+/// What a receiver needs before it can act on a message.
+fn report(out: &mut [u8], code: u8, sum: usize, payload: &[u8]) -> usize {
+    let sum = (sum + payload.len()) as u32;
+    out[..4].copy_from_slice(&(sum << 8 | u32::from(code)).to_le_bytes());
     4
 }
 
@@ -113,19 +114,24 @@ fn messages() -> Vec<Vec<u8>> {
 fn parse(input: &[u8], out: &mut [u8]) -> usize {
     let message = Message::parse(input).unwrap();
     let sum = message.options().fold(0, |sum, (number, value)| mix(sum, number.0, value));
-    report(out, message.code().0, sum)
+    report(out, message.code().0, sum, message.payload())
 }
 
-/// It has no parser for the header, so it is spared checking one. It shows a fault as an option.
+/// It has no parser for the header, so the same checks are made for it. Its `Message` takes more
+/// instructions for this work than the bare reader does.
 #[inline(always)]
 fn peer_parse(input: &[u8], out: &mut [u8]) -> usize {
-    let options = &input[4 + usize::from(input[0] & 15)..];
-    let message = inmemory::Message::new(SliceBuffer::new(input[1], options));
-    let sum = message.options().fold(0, |sum, option| {
-        assert!(option.number() != OPTION_INVALID);
-        mix(sum, option.number(), option.value())
-    });
-    report(out, message.code(), sum)
+    let token_len = usize::from(input[0] & 0xcf).wrapping_sub(0x40);
+    assert!(token_len <= 8 && (input[1] != 0 || input.len() == 4));
+    let (mut sum, mut payload) = (0, &[][..]);
+    for item in OptPayloadReader::new(&input[4 + token_len..]) {
+        match item {
+            OptItem::Option { number, data } => sum = mix(sum, number, data),
+            OptItem::Payload(bytes @ [_, ..]) => payload = bytes,
+            _ => panic!("the message is malformed"),
+        }
+    }
+    report(out, input[1], sum, payload)
 }
 
 #[inline(always)]

@@ -4,7 +4,7 @@ use core::fmt;
 
 use motenet_base::BufferFull;
 
-use super::option::{read_head, read_uint, split_short};
+use super::option::{read_head, read_uint, split_any, split_short};
 use super::{Code, ContentFormat, Header, Kind, MessageWriter, OptionNumber, Options, Tag};
 
 pub(super) const PAYLOAD_MARKER: u8 = 0xff;
@@ -46,7 +46,7 @@ impl<'a> Message<'a> {
     /// Checks a whole datagram.
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
-        Self::parse_with(bytes, split_short_options)
+        Self::parse_with(bytes, skim_options)
     }
 
     #[inline(always)]
@@ -248,24 +248,33 @@ impl<'a> Message<'a> {
     }
 }
 
-/// The options and the payload, if no option has an extended delta or length. That is the usual case,
-/// and needs only the lengths to be added up.
+/// The options and the payload, if they are plainly sound. Whatever is in doubt is left to
+/// [`split_options`].
 #[inline(always)]
-fn split_short_options(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
-    // In so few bytes, deltas of at most 12 cannot add up to too large a number.
-    if bytes.len() > usize::from(u16::MAX / 12) {
+fn skim_options(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    const HALF: usize = u16::MAX as usize / 2;
+    // In so few bytes, short options take at most half of the numbers, so only their lengths matter.
+    // Bare metal goes without this shortcut, to save its code.
+    if cfg!(target_os = "none") || bytes.len() > HALF / 12 {
         return None;
     }
     let mut rest = bytes;
-    while let Some((_, after)) = split_short(rest) {
+    while let Some((_, _, after)) = split_short(rest) {
         rest = after;
     }
-    match rest {
-        [] => Some((bytes, rest)),
-        [PAYLOAD_MARKER, payload @ ..] if !payload.is_empty() => {
-            Some((bytes.get(..bytes.len() - rest.len())?, payload))
+    let mut spare = HALF;
+    loop {
+        match rest {
+            [] => return Some((bytes, rest)),
+            [PAYLOAD_MARKER, payload @ ..] => {
+                let options = bytes.get(..bytes.len() - rest.len())?;
+                return (!payload.is_empty()).then_some((options, payload));
+            }
+            _ => {
+                let (delta, _, after) = split_any(rest)?;
+                (rest, spare) = (after, spare.checked_sub(delta)?);
+            }
         }
-        _ => None,
     }
 }
 

@@ -127,37 +127,28 @@ impl<'a> Iterator for Options<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        let (&first, mut rest) = self.rest.split_first()?;
-        self.next_short().or_else(|| {
-            let (delta, len) = read_head(first, &mut rest).ok()?;
-            let (value, rest) = rest.split_at_checked(len)?;
-            (self.rest, self.number) = (rest, self.number.wrapping_add(delta as u16));
-            Some((OptionNumber(self.number), value))
-        })
+        let (delta, value, rest) = split_short(self.rest).or_else(|| split_any(self.rest))?;
+        (self.rest, self.number) = (rest, self.number.wrapping_add(delta as u16));
+        Some((OptionNumber(self.number), value))
     }
 
     /// Gives the short options at the front a tight loop of their own.
-    #[inline]
-    fn fold<B, F: FnMut(B, Self::Item) -> B>(mut self, mut sum: B, mut add: F) -> B {
-        while let Some(option) = self.next_short() {
-            sum = add(sum, option);
+    #[inline(always)]
+    fn fold<B, F: FnMut(B, Self::Item) -> B>(self, mut sum: B, mut add: F) -> B {
+        let (mut rest, mut number) = (self.rest, usize::from(self.number));
+        while let Some((delta, value, after)) = split_short(rest) {
+            (rest, number) = (after, number + delta);
+            sum = add(sum, (OptionNumber(number as u16), value));
         }
-        for option in self {
-            sum = add(sum, option);
+        while let Some((delta, value, after)) = split_any(rest) {
+            (rest, number) = (after, number + delta);
+            sum = add(sum, (OptionNumber(number as u16), value));
         }
         sum
     }
 }
 
 impl<'a> Options<'a> {
-    #[inline(always)]
-    fn next_short(&mut self) -> Option<(OptionNumber, &'a [u8])> {
-        let (option, rest) = split_short(self.rest)?;
-        let (&first, value) = option.split_first()?;
-        (self.rest, self.number) = (rest, self.number.wrapping_add(u16::from(first) >> 4));
-        Some((OptionNumber(self.number), value))
-    }
-
     /// The next value of an option of this number.
     #[inline(never)]
     pub(crate) fn next_of(&mut self, wanted: OptionNumber) -> Option<&'a [u8]> {
@@ -178,12 +169,22 @@ const SHORT_LENS: [i8; 256] = {
     lens
 };
 
-/// Splits off the first option if it is whole and has no extensions, which one comparison shows.
+/// [`split_any`] for an option that is whole and has no extensions, which one comparison shows.
 /// Bare metal goes without this shortcut, to save its table.
 #[inline(always)]
-pub(super) fn split_short(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
-    let first = bytes.first().filter(|_| cfg!(not(target_os = "none")))?;
-    bytes.split_at_checked(*SHORT_LENS.get(usize::from(*first))? as usize)
+pub(super) fn split_short(bytes: &[u8]) -> Option<(usize, &[u8], &[u8])> {
+    let first = usize::from(*bytes.first().filter(|_| cfg!(not(target_os = "none")))?);
+    let (option, rest) = bytes.split_at_checked(*SHORT_LENS.get(first)? as usize)?;
+    Some((first >> 4, option.get(1..).unwrap_or_default(), rest))
+}
+
+/// The first option's delta and value, and what follows it.
+#[inline(always)]
+pub(super) fn split_any(bytes: &[u8]) -> Option<(usize, &[u8], &[u8])> {
+    let (&first, mut rest) = bytes.split_first()?;
+    let (delta, len) = read_head(first, &mut rest).ok()?;
+    let (value, rest) = rest.split_at_checked(len)?;
+    Some((delta, value, rest))
 }
 
 pub(crate) fn read_uint(value: &[u8]) -> u32 {
@@ -203,8 +204,8 @@ pub(super) fn read_head(first: u8, rest: &mut &[u8]) -> Result<(usize, usize), E
     Ok((delta, len))
 }
 
-#[cold]
-#[inline]
+#[cfg_attr(target_os = "none", cold, inline)]
+#[cfg_attr(not(target_os = "none"), inline(always))]
 fn extend(nibble: usize, rest: &[u8]) -> Result<(usize, &[u8]), Error> {
     match (nibble, rest) {
         (13, [byte, rest @ ..]) => Ok((usize::from(*byte) + 13, rest)),

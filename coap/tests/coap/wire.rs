@@ -39,6 +39,26 @@ fn each_format_error_is_named() {
 }
 
 #[test]
+fn option_numbers_end_at_65535_however_they_are_reached() {
+    // Steps of 12, then one long step, then a short one.
+    for (steps, last) in [0, 2700, 5000].into_iter().flat_map(|steps| [(steps, 1), (steps, 2)]) {
+        let [high, low] = (65_534 - 12 * steps - 269u16).to_be_bytes();
+        let (short, long) = (vec![0xc0; steps.into()], [0xe0, high, low, last << 4]);
+        let bytes = [&b"\x40\x01\0\0"[..], &short, &long].concat();
+        let ends = Message::parse(&bytes).map(|message| {
+            let folded = message.options().fold(0, |_, (number, _)| number.0);
+            (folded, message.options().nth(usize::from(steps) + 1).unwrap().0.0)
+        });
+        assert_eq!(
+            ends,
+            if last == 1 { Ok((65_535, 65_535)) } else { Err(Error::OptionNumberTooLarge) }
+        );
+    }
+    let short = [&b"\x40\x01\0\0"[..], &[0xc0; 5462]].concat();
+    assert_eq!(Message::parse(&short), Err(Error::OptionNumberTooLarge));
+}
+
+#[test]
 fn options_added_backwards_come_out_sorted_with_the_shortest_heads() {
     let mut out = [0; 400];
     let mut writer = MessageWriter::new(&mut out, &Header::new(Kind::Reset, Code::PUT, 0)).unwrap();
