@@ -7,6 +7,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use hyper::body::{Bytes, Frame, SizeHint};
+use hyper::ext::ReasonPhrase;
 use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::{Response, StatusCode};
 use motenet_coap::proxy::{Answers, Outcome, Reply, http};
@@ -132,6 +133,10 @@ fn single(reply: &Reply<'_>, origin: &Origin) -> Answer {
         Code::CONTENT | Code::VALID => {
             set(&mut answer, header::CACHE_CONTROL, format_args!("max-age={}", reply.max_age()));
             set(&mut answer, header::VARY, "Accept");
+        }
+        // RFC 8075 section 7, note 7.
+        Code::METHOD_NOT_ALLOWED => {
+            answer.extensions_mut().insert(ReasonPhrase::from_static(b"CoAP server returned 4.05"));
         }
         Code::SERVICE_UNAVAILABLE | Code::TOO_MANY_REQUESTS => {
             set(&mut answer, header::RETRY_AFTER, reply.uint(OptionNumber::MAX_AGE).unwrap_or(5));

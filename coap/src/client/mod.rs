@@ -145,7 +145,9 @@ impl<'a> Client<'a> {
         let template_len = request.write_template(buffer).ok().and_then(|len| len.try_into().ok());
         let template_len: u16 = template_len.ok_or(Error::TooLong)?;
         let template = Message::stored(buffer, template_len.into());
-        let has_proxy_uri = template.is_some_and(|t| t.option(OptionNumber::PROXY_URI).is_some());
+        let has = |number| template.is_some_and(|template| template.option(number).is_some());
+        // RFC 8613 sections 4.1.3.3 and 4.1.3.7.
+        let is_protectable = !has(OptionNumber::PROXY_URI) && !has(OptionNumber::OSCORE);
         let binding = Binding { context: request.context, ..Binding::CLEAR };
         let mut pending = PendingSlot { peer, method, template_len, binding, ..PendingSlot::EMPTY };
 
@@ -174,7 +176,7 @@ impl<'a> Client<'a> {
         let is_ping = method == Code::EMPTY && template_len == 4 && complete && upload.end == 0;
         if !(method.is_request() || is_ping && request.confirmable && request.context == 0)
             || !messages.protection.knows(&binding)
-            || request.context != 0 && has_proxy_uri
+            || request.context != 0 && !is_protectable
             || observe && (!method.is_safe() || in_blocks)
             || pending.is_multicast() && (observe || in_blocks || request.context != 0)
         {

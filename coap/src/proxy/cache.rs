@@ -94,13 +94,19 @@ impl Cache<'_> {
         Ok(index)
     }
 
-    /// Makes stale what is kept of the resource that an entry's request has changed.
+    /// Makes stale what is kept of the resources that an entry's request has changed or created.
     pub(super) fn invalidate(&mut self, changer: usize) -> Option<()> {
         for index in 0..self.entries.slots.len() {
             let ((change, changed), (entry, buffer)) =
                 (self.entries.get(changer)?, self.entries.get(index)?);
             let paths = entry.request(buffer).zip(change.request(changed));
-            let same = paths.is_some_and(|(a, b)| a.code().is_safe() && a.path().eq(b.path()));
+            let created = change.response(changed).filter(|it| it.location().is_some());
+            let same = paths.is_some_and(|(kept, request)| {
+                let is_at =
+                    |it: Message<'_>| kept.path().eq(it.values(OptionNumber::LOCATION_PATH));
+                kept.code().is_safe()
+                    && (kept.path().eq(request.path()) || created.is_some_and(is_at))
+            });
             if same && entry.server == change.server {
                 self.entries.slots.get_mut(index)?.overtaken = true;
             }

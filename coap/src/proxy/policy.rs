@@ -115,7 +115,8 @@ impl Policy<'_> {
                 (O::HOP_LIMIT, [hops @ 2..=255]) => {
                     writer.option(number, &[hops - 1]).map_err(too_long)?
                 }
-                (O::HOP_LIMIT, _) => return Err(Code::HOP_LIMIT_REACHED),
+                (O::HOP_LIMIT, [1]) => return Err(Code::HOP_LIMIT_REACHED),
+                (O::HOP_LIMIT, _) => return Err(Code::BAD_REQUEST),
                 _ if is_per_hop(number) => {}
                 _ if !may_forward(number) => return Err(Code::BAD_OPTION),
                 _ => writer.option(number, value).map_err(too_long)?,

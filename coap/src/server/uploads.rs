@@ -15,7 +15,7 @@ use crate::wire::{Code, OptionNumber};
 pub struct UploadSlot {
     /// A digest of the resource's name.
     resource: u32,
-    /// A digest of that and of the peer, method, query and request tags.
+    /// A digest of that and of the peer, method, query, format and request tags.
     operation: u64,
     next: u32,
     expires: Instant,
@@ -43,11 +43,14 @@ impl Step {
         use OptionNumber as O;
         let mut digest = messages.secret.digest(Purpose::Upload);
         let mut resource = 0;
-        for number in [O::URI_PATH, O::PROXY_URI, O::URI_QUERY, O::URI_HOST, O::REQUEST_TAG] {
+        // Only at a proxy do the host and port tell resources apart.
+        let end_of_name = request.option(O::PROXY_SCHEME).map_or(O::PROXY_URI, |_| O::URI_PORT);
+        let name = [O::URI_PATH, O::PROXY_URI, O::URI_HOST, O::URI_PORT];
+        for number in name.into_iter().chain([O::URI_QUERY, O::CONTENT_FORMAT, O::REQUEST_TAG]) {
             for value in request.values(number) {
                 digest.add(&[number.0 as u8, value.len() as u8]).add(value);
             }
-            if number == O::PROXY_URI {
+            if number == end_of_name {
                 resource = digest.finish() as u32;
             }
         }

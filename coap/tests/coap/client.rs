@@ -164,6 +164,71 @@ fn a_bad_response_or_none_ends_the_request_with_its_cause() {
     assert_eq!(failure(client.poll_event()), Failure::Timeout);
 }
 
+/// Answers the client's next message in its acknowledgement, and gives that message.
+fn acknowledge(client: &mut Node, code: Code, options: Extra, payload: &[u8]) -> Message<'static> {
+    let sent = client.drain(at(0))[0];
+    let header =
+        Header::new(Kind::Acknowledgement, code, sent.id()).with_token(sent.header().token);
+    client.input(at(0), address(2), &message(header, "", options, payload));
+    sent
+}
+
+#[test]
+fn a_reset_or_a_resource_that_keeps_changing_ends_the_request() {
+    let mut client = node(1200);
+    client.request(at(0), &request(Code::GET, "x")).unwrap();
+    let id = client.drain(at(0))[0].id();
+    client.input(at(0), address(2), &empty(Kind::Reset, id));
+    assert_eq!(failure(client.poll_event()), Failure::Reset);
+
+    client.request(at(0), &request(Code::GET, "x")).unwrap();
+    for tag in 0..10 {
+        let options = [(O::ETAG, &[tag][..]), (O::BLOCK2, &[(tag % 2) << 4 | 8])];
+        acknowledge(&mut client, Code::CONTENT, &options, &[0; 16]);
+    }
+    assert_eq!(failure(client.poll_event()), Failure::KeptChanging);
+}
+
+#[test]
+fn an_upload_shrinks_its_blocks_at_4_13_and_ends_if_the_server_loses_count() {
+    let mut client = node(1200);
+    for (code, options) in [(Code::CHANGED, &[][..]), (Code::CONTINUE, &[(O::BLOCK1, &[0x0a][..])])]
+    {
+        client.request(at(0), &request(Code::PUT, "x").body(&[0; 100])).unwrap();
+        let hint = [(O::BLOCK1, &[0x02][..])];
+        let whole = acknowledge(&mut client, Code::REQUEST_ENTITY_TOO_LARGE, &hint, b"");
+        let first = acknowledge(&mut client, code, options, b"");
+        assert_eq!([whole, first].map(|sent| sent.payload().len()), [100, 64]);
+        if code == Code::CONTINUE {
+            acknowledge(&mut client, code, &[(O::BLOCK1, &[0x1a])], b"");
+        }
+        assert_eq!(failure(client.poll_event()), Failure::BadBlock);
+    }
+}
+
+#[test]
+fn a_server_that_never_stops_challenging_is_given_up() {
+    let mut client = node(1200);
+    client.request(at(0), &request(Code::POST, "x")).unwrap();
+    let echoed = [1, 2, 3, 4].map(|value| {
+        acknowledge(&mut client, Code::UNAUTHORIZED, &[(O::ECHO, &[value])], b"").uint(O::ECHO)
+    });
+    assert_eq!((echoed, client.drain(at(0))), ([None, Some(1), Some(2), Some(3)], vec![]));
+}
+
+#[test]
+fn a_body_is_taken_only_when_it_is_wanted_and_in_whole_blocks() {
+    let mut client = node(128);
+    let id = client.request(at(0), &request(Code::PUT, "x").streamed_body(None)).unwrap();
+    let mut supply = |len| client.supply_body(at(0), id, &vec![0; len], false);
+    assert_eq!(
+        [63, 65, 64].map(&mut supply),
+        [Err(Error::ShortBody), Ok(64), Err(Error::NotWanted)]
+    );
+    client.cancel(id);
+    assert_eq!(client.supply_body(at(0), id, b"", true), Err(Error::NotWanted));
+}
+
 #[test]
 fn a_multicast_request_gathers_answers_until_the_leisure_is_over() {
     let (mut client, group) = (node(1200), "[ff05::fd]:5683".parse().unwrap());

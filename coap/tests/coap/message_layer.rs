@@ -144,6 +144,16 @@ fn no_message_id_is_used_twice_within_its_lifetime() {
 }
 
 #[test]
+fn a_reply_that_finds_no_room_is_counted() {
+    let (mut server, get) = (node(128), con(Code::GET, 1, "count", &[], b""));
+    server.input(at(0), address(1), &get);
+    assert_eq!((server.poll_transmit(at(0), &mut [0; 4]), server.stats().dropped), (None, 1));
+    assert_eq!(server.ask(at(2), 1, &get).code(), Code::CONTENT);
+    (2..4).for_each(|id| _ = server.input(at(2), address(1), &empty(Kind::Confirmable, id)));
+    assert_eq!((server.drain(at(2)).len(), server.stats().dropped), (1, 2));
+}
+
+#[test]
 fn a_bad_setting_or_table_is_named() {
     let name = |config, exchanges| {
         Endpoint::new(config, exchanges, &mut SeededRandom::new(0)).unwrap_err().name

@@ -145,6 +145,40 @@ fn nothing_happens_beyond_what_is_stored() {
 }
 
 #[test]
+fn each_way_of_refusing_a_protected_request_has_its_code() {
+    use OptionNumber as O;
+    let mut server = pair().1;
+    let cases: [(Extra, usize, Code); 6] = [
+        (&[(O::OSCORE, b"\x29\0c")], 9, Code::BAD_OPTION),
+        (&[(O::OSCORE, b"\x08c")], 9, Code::BAD_OPTION),
+        (&[(O::OSCORE, b"\x09\0c"), (O::BLOCK1, b"")], 9, Code::BAD_OPTION),
+        (&[(O::OSCORE, b"\x09\0x")], 9, Code::UNAUTHORIZED),
+        (&[(O::OSCORE, b"\x09\0c")], 200, Code::REQUEST_ENTITY_TOO_LARGE),
+        (&[(O::OSCORE, b"\x09\0c")], 1, Code::BAD_REQUEST),
+    ];
+    for (options, len, code) in cases {
+        let reply = server.ask(at(0), 1, &con(Code::POST, 1, "", options, &vec![0; len]));
+        assert_eq!((reply.code(), reply.max_age()), (code, 0), "{options:?}");
+    }
+}
+
+#[test]
+fn what_cannot_be_protected_is_refused_at_once() {
+    let mut client = pair().0;
+    for option in [(OptionNumber::PROXY_URI, &b"coap://h"[..]), (OptionNumber::OSCORE, b"")] {
+        let options = [option];
+        let request = request(Code::GET, "").options(&options).protected_by(0);
+        assert_eq!(client.request(at(0), &request), Err(Error::Unsuitable));
+    }
+    for (bytes, scratch, name) in
+        [(127, 200, "bytes of an exchange"), (160, 159, "bytes of scratch")]
+    {
+        let secured = node(bytes).with_oscore(SoftwareAes::new(), &mut [], vec![0; scratch].leak());
+        assert_eq!(secured.err().map(|error| error.name), Some(name));
+    }
+}
+
+#[test]
 fn a_wrong_key_or_an_answer_in_the_clear_is_never_a_response() {
     let (mut client, mut stranger) = (pair().0, unstarted(2, 8, [b"s", b"c"]));
     store(&mut stranger);

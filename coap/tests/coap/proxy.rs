@@ -48,7 +48,7 @@ impl Setup {
         let proxy = Proxy::new(
             endpoint(1),
             table(4, 80),
-            vec![UploadSlot::EMPTY].leak(),
+            vec![UploadSlot::EMPTY; 2].leak(),
             upstream,
             table(3, 2100),
             policy,
@@ -99,6 +99,76 @@ fn the_cache_honours_max_age_revalidates_and_forgets_what_was_changed() {
     assert_eq!(setup.upstream().iter().map(Message::etag).collect::<Vec<_>>(), [Some(1.into())]);
     assert_eq!(setup.ask(request(Code::PUT, "a/b/blob?echo").body(&body[..700])).1, body[..700]);
     assert_eq!(setup.ask(request(Code::GET, "a/b/blob")).1, body[..700]);
+}
+
+/// Makes a request as a front end, and answers it as its server if it gets that far.
+fn relay(
+    proxy: &mut Proxy<'static>,
+    method: Code,
+    path: &str,
+    code: Code,
+    options: Extra,
+) -> Option<Code> {
+    let mut ticket = proxy.open(at(0), &parse(&con(method, 0, path, &[], b""))).unwrap();
+    let outcome = proxy.drain(at(0)).first().map(|sent| {
+        let header = Header::new(Kind::Acknowledgement, code, sent.id());
+        proxy.input(
+            at(0),
+            address(3),
+            &message(header.with_token(sent.header().token), "", options, b""),
+        );
+        match proxy.poll_outcome(at(0), &mut ticket) {
+            Some(Outcome::Reply(reply)) => reply.code(),
+            Some(Outcome::Failed(code)) => code,
+            other => panic!("{other:?}"),
+        }
+    });
+    proxy.close(ticket);
+    outcome
+}
+
+#[test]
+fn the_cache_forgets_what_a_post_has_created_elsewhere() {
+    let proxy = &mut Setup::new().proxy;
+    let fetched = |proxy: &mut _| {
+        ["a/b/new", "a/b/old"]
+            .map(|path| relay(proxy, Code::GET, path, Code::CONTENT, &[]).is_some())
+    };
+    assert_eq!([fetched(proxy), fetched(proxy)], [[true, true], [false, false]]);
+    relay(proxy, Code::POST, "a/b/all", Code::CREATED, &[(O::LOCATION_PATH, b"new")]);
+    assert_eq!(fetched(proxy), [true, false]);
+}
+
+#[test]
+fn a_response_that_cannot_be_handed_on_is_a_5_02() {
+    let proxy = &mut Setup::new().proxy;
+    let cases: [(Code, Extra, Code); 4] = [
+        (Code::CONTENT, &[(O(2050), b"")], Code::BAD_GATEWAY),
+        (Code::CONTENT, &[(O(2051), b"")], Code::BAD_GATEWAY),
+        (Code::VALID, &[(O::ETAG, b"x")], Code::BAD_GATEWAY),
+        (Code::CONTENT, &[(O(2049), b"")], Code::CONTENT),
+    ];
+    for (code, options, outcome) in cases {
+        assert_eq!(relay(proxy, Code::GET, "a/b/x", code, options), Some(outcome), "{options:?}");
+    }
+}
+
+#[test]
+fn uploads_to_one_path_of_two_servers_do_not_end_each_other() {
+    let mut proxy = Setup::new().proxy;
+    for (id, (block, host)) in (0..).zip([(0x08, 7), (0x08, 8), (0x18, 7), (0x18, 8)]) {
+        let host = format!("[fd00::{host}]");
+        let options = [
+            (O::PROXY_SCHEME, &b"coap"[..]),
+            (O::URI_HOST, host.as_bytes()),
+            (O::BLOCK1, &[block]),
+        ];
+        assert_eq!(
+            proxy.ask(at(0), 1, &con(Code::PUT, id, "x", &options, &[0; 16])).code(),
+            Code::CONTINUE
+        );
+    }
+    assert_eq!(proxy.stats(Side::Downstream).refused_requests, 0);
 }
 
 #[test]
@@ -163,7 +233,9 @@ fn only_what_is_allowed_is_reached() {
     for (option, value, code) in [
         (2050, &[][..], Code::BAD_OPTION),
         (2048, &[], Code::CONTENT),
+        (16, &[2], Code::CONTENT),
         (16, &[1], Code::HOP_LIMIT_REACHED),
+        (16, &[], Code::BAD_REQUEST),
     ] {
         assert_eq!(
             setup.ask(request(Code::GET, "a/b/count").options(&[(O(option), value)])).0,

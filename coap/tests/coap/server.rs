@@ -1,4 +1,7 @@
+use motenet_base::SeededRandom;
+use motenet_coap::server::{Resource, Resources};
 use motenet_coap::wire::{OptionNumber as O, *};
+use motenet_coap::{Config, Endpoint};
 
 use crate::support::*;
 
@@ -100,6 +103,50 @@ fn blocks_of_different_uploads_are_never_joined() {
     assert_eq!(put(1, 0x18, b"a"), Code::CONTINUE);
     assert_eq!(put(2, 0x00, b"b"), Code::CHANGED);
     assert_eq!(put(1, 0x20, b"a"), Code::REQUEST_ENTITY_INCOMPLETE);
+}
+
+#[test]
+fn blocks_of_different_formats_are_never_joined() {
+    let mut server = node(128);
+    let codes = [(1, 0x08, 50), (2, 0x10, 60), (3, 0x10, 50)].map(|(id, block, format)| {
+        let options = [(O::BLOCK1, &[block][..]), (O::CONTENT_FORMAT, &[format])];
+        server.ask(at(0), 1, &con(Code::PUT, id, "blob", &options, &[1; 16])).code()
+    });
+    assert_eq!(codes, [Code::CONTINUE, Code::REQUEST_ENTITY_INCOMPLETE, Code::CHANGED]);
+}
+
+#[test]
+fn an_upload_or_a_deferred_request_that_is_left_is_forgotten() {
+    let mut server = node(128);
+    server.ask(at(0), 1, &con(Code::PUT, 1, "blob", &[(O::BLOCK1, &[0x08])], &[1; 16]));
+    server.ask(at(0), 1, &con(Code::GET, 2, "slow", &[], b""));
+    let other = con(Code::PUT, 1, "other", &[(O::BLOCK1, &[0x08])], &[1; 16]);
+    assert_eq!(server.ask(at(0), 2, &other).code(), Code::SERVICE_UNAVAILABLE);
+    assert_eq!((server.stats().refused_requests, server.poll_timeout()), (1, Some(at(120))));
+    let late = con(Code::PUT, 3, "blob", &[(O::BLOCK1, &[0x10])], b"x");
+    assert_eq!(server.ask(at(120), 1, &late).code(), Code::REQUEST_ENTITY_INCOMPLETE);
+    assert_eq!(server.observers("slow"), 0);
+}
+
+#[test]
+fn a_response_that_does_not_fit_is_a_5_00() {
+    const LIST: &[Resource<()>] = &[Resource::new("")
+        .get(|_, _, response| {
+            response.option(O::LOCATION_PATH, &[b'a'; 70]).write(b"x");
+            Ok(())
+        })
+        .post(|_, _, response| {
+            response.write(&[0; 65]);
+            Ok(())
+        })];
+    let endpoint = Endpoint::new(Config::default(), table(2, 128), &mut SeededRandom::new(0));
+    let mut server = endpoint.unwrap().with_server(Resources::new((), LIST), table(0, 0), &mut []);
+    for (id, method) in [(1, Code::GET), (2, Code::POST)] {
+        let mut out = [0; 128];
+        server.handle_input(at(0), address(1), &con(method, id, "", &[], b"")).unwrap();
+        let len = server.poll_transmit(at(0), &mut out).unwrap().len;
+        assert_eq!(out[..len], [0x61, 0xa0, 0, id as u8, b't']);
+    }
 }
 
 #[test]

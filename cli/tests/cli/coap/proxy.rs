@@ -97,6 +97,8 @@ fn http_and_coap_clients_reach_a_server_by_uri_and_by_mount() {
     ] {
         assert_eq!(ask(line, headers, b"").0, status, "{line} {headers}");
     }
+    let (_, head, _) = ask("DELETE /mote/temperature", "", b"");
+    assert!(head.starts_with("HTTP/1.1 400 CoAP server returned 4.05\r\n"), "{head}");
 }
 
 #[test]
