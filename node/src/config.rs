@@ -28,7 +28,7 @@ pub enum Role {
 }
 
 /// A [`Node`](crate::Node)'s settings.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Config {

@@ -13,8 +13,8 @@ use motenet_sixlowpan::{Error, Interface, LinkAddress, nd};
 use crate::DISCOVERY;
 use crate::discovery::Machine;
 use crate::link::to_mac;
-use crate::machine::Stack;
 use crate::routing::Origin;
+use crate::stack::Stack;
 
 const MAX_BODY: usize = if DISCOVERY { nd::MAX_MESSAGE } else { motenet_rpl::MAX_MESSAGE };
 

@@ -10,9 +10,9 @@ use motenet_sixlowpan::wire::nd::Message;
 use crate::discovery::Machine;
 use crate::dispatch::{Fate, check_options};
 use crate::inbox::Taker;
-use crate::machine::Stack;
 use crate::report::Refusal;
 use crate::routing::Origin;
+use crate::stack::Stack;
 use crate::{Cause, DISCOVERY};
 
 impl Stack<'_> {

@@ -9,9 +9,9 @@ use motenet_sixlowpan::ip::{self, Ipv6Header, Ipv6Option, Ipv6Packet, Problem, P
 use motenet_sixlowpan::{Error, LinkAddress};
 
 use crate::inbox::Taker;
-use crate::machine::Stack;
 use crate::report::Refusal;
 use crate::routing::{Origin, Plan, info_of};
+use crate::stack::Stack;
 use crate::{Cause, FRAGMENTS, ROOT, STORING};
 
 /// Tunnels, reassemblies and answers that one packet may go through.

@@ -38,6 +38,7 @@ mod report;
 mod routing;
 pub mod shared;
 mod sockets;
+mod stack;
 mod tables;
 
 pub use config::{Config, Role};

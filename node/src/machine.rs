@@ -3,22 +3,22 @@
 use core::net::Ipv6Addr;
 
 use motenet_base::record::{self, Kind, Persistent, Record};
-use motenet_base::{Instant, InvalidSetting, Packet, Pool, Random, Writer, earliest};
-use motenet_ieee802154::mac::{self, Advice, Mac, Sent, Status};
+use motenet_base::{Instant, InvalidSetting, Pool, Random, Writer, earliest};
+use motenet_ieee802154::mac::{Advice, Mac};
 use motenet_ieee802154::radio::{Machine, Operation, Outcome};
 use motenet_ieee802154::wire::Body;
 use motenet_rpl::Rpl;
-use motenet_sixlowpan::interface::{Input, LinkLayer};
 use motenet_sixlowpan::ip::ErrorLimit;
 use motenet_sixlowpan::nd::{self, Network};
-use motenet_sixlowpan::{Codec, Context, Defragmenter, Interface, Link, LinkAddress};
+use motenet_sixlowpan::{Context, Defragmenter, Interface, Link, LinkAddress};
 
 use crate::discovery::{self, Discovery};
 use crate::inbox::Inbox;
 use crate::link::{Aliases, Below, from_mac, request, to_mac};
-use crate::routing::{Origin, Routing};
+use crate::routing::Routing;
 use crate::sockets::Sockets;
-use crate::{Cause, Config, DISCOVERY, Error, FRAGMENTS, Role, Tables};
+use crate::stack::{Stack, codec};
+use crate::{Cause, Config, DISCOVERY, Error, Role, Tables};
 
 /// An IPv6 node on the MAC `M`.
 ///
@@ -28,34 +28,6 @@ use crate::{Cause, Config, DISCOVERY, Error, FRAGMENTS, Role, Tables};
 pub struct Node<'a, M> {
     mac: M,
     pub(crate) stack: Stack<'a>,
-}
-
-/// All but the MAC, so that it is compiled once.
-#[derive(Debug)]
-pub(crate) struct Stack<'a> {
-    pub(crate) pool: Pool<'a>,
-    pub(crate) interface: Interface<'a>,
-    pub(crate) defragmenter: Defragmenter<'a>,
-    pub(crate) network: Network<'a>,
-    pub(crate) routing: Routing<'a>,
-    pub(crate) inbox: Inbox<'a>,
-    pub(crate) sockets: Sockets<'a>,
-    pub(crate) error_limit: ErrorLimit,
-    pub(crate) fragment_id: u32,
-    pub(crate) mtu: u16,
-    pub(crate) hop_limit: u8,
-    pub(crate) raw: bool,
-    pub(crate) is_router: bool,
-    /// It waits until the MAC has had its turn, which may be to acknowledge it.
-    arrived: Option<(Packet, Option<LinkAddress>)>,
-    /// A frame's payload that waits likewise, since even decompressing it would make an ACK late.
-    unread: Option<(Packet, Link)>,
-    /// When the layers above the MAC next have work.
-    pub(crate) due: Instant,
-    /// How often they have worked. It wraps.
-    pub(crate) rounds: u8,
-    is_deaf: bool,
-    drops: [u32; Cause::ALL.len()],
 }
 
 impl<'a, M: Mac> Node<'a, M> {
@@ -250,128 +222,6 @@ impl<'a, M> Node<'a, M> {
 #[inline(always)]
 fn opaque<T>(part: &mut T) -> &mut T {
     core::hint::black_box(part)
-}
-
-fn codec<'n>(network: &'n Network<'_>, rpl: Option<&Rpl<'_>>) -> Codec<'n> {
-    let mut codec = Codec::new(network.contexts());
-    if cfg!(feature = "routing-headers")
-        && let Some(dodag) = rpl.and_then(Rpl::dodag)
-    {
-        (codec.root, codec.routing_headers) = (Some(dodag.id), dodag.config.compression);
-        codec.skippable_rpl_option = dodag.config.skippable_option;
-    }
-    codec
-}
-
-impl Stack<'_> {
-    pub(crate) fn count(&mut self, cause: Cause) {
-        let cause = motenet_base::traced!("dropped", cause);
-        if let Some(count) = self.drops.get_mut(cause as usize) {
-            *count = count.wrapping_add(1);
-        }
-    }
-
-    fn take_arrived(&mut self, now: Instant) {
-        if let Some((packet, from)) = self.arrived.take() {
-            self.dispatch(now, packet, Origin::Link(from));
-        }
-    }
-
-    #[inline(never)]
-    fn receive(&mut self, now: Instant, below: &dyn LinkLayer, link: Link, payload: &[u8]) {
-        self.take_arrived(now);
-        self.due = Instant::ZERO;
-        let (network, codec) = (&self.network, codec(&self.network, self.routing.rpl.as_ref()));
-        let mut route = |start: &mut [u8]| {
-            let is_unicast = cfg!(feature = "fragment-forwarding") && start.get(24) != Some(&0xff);
-            is_unicast.then_some(())?;
-            let plan = self.routing.plan(now, network, start, Origin::Link(link.src)).ok()??;
-            plan.hop.filter(|_| !plan.needs_edits())
-        };
-        match self.interface.handle_input(
-            now,
-            &mut self.pool,
-            &codec,
-            below,
-            Input::new(link, payload),
-            &mut route,
-        ) {
-            Ok(packet) => self.arrived = packet.map(|packet| (packet, link.src)),
-            Err(error) => {
-                if let (Cause::UnknownContext, Some(router)) =
-                    (error.into(), self.routing.discovery.router())
-                {
-                    router.solicit(now);
-                }
-                self.count(error.into());
-            }
-        }
-    }
-
-    fn handle_mac_event(&mut self, now: Instant, event: mac::Event) {
-        self.due = Instant::ZERO;
-        match (event, &mut self.routing.rpl) {
-            (mac::Event::Sent(Sent { dst, status, mut attempts, .. }), rpl) => {
-                let (dst, delivered) = (from_mac(dst), status == Status::Delivered);
-                let telling = self.interface.handle_sent(now, &mut self.pool, dst, delivered);
-                if !telling || attempts == 0 || dst == LinkAddress::BROADCAST {
-                    return;
-                } else if delivered && self.interface.hides_losses() {
-                    attempts = 1;
-                }
-                if let Some(rpl) = rpl {
-                    rpl.handle_link_result(
-                        now,
-                        self.routing.aliases.link_local(dst),
-                        delivered,
-                        attempts,
-                    );
-                } else if let Some(discovery::Machine::Host(host)) =
-                    self.routing.discovery.get_mut().filter(|_| !delivered)
-                {
-                    host.handle_link_failure(now, dst);
-                }
-            }
-            (mac::Event::Joined | mac::Event::Left, Some(rpl)) if !rpl.is_root() => {
-                rpl.restart(now)
-            }
-            _ => {}
-        }
-    }
-
-    fn handle_timeout(&mut self, now: Instant) {
-        self.interface.handle_timeout(now, &mut self.pool);
-        if FRAGMENTS {
-            self.defragmenter.handle_timeout(now, &mut self.pool);
-        }
-        if let Some(rpl) = &mut self.routing.rpl {
-            rpl.handle_timeout(now);
-        }
-        if let Some(machine) = self.routing.discovery.get_mut() {
-            self.network.handle_timeout(now);
-            match machine {
-                discovery::Machine::Host(host) => host.handle_timeout(now, &self.network),
-                discovery::Machine::Router(router) => router.handle_timeout(now),
-            }
-        }
-    }
-
-    fn poll_timeout(&self) -> Option<Instant> {
-        let discovery = self.routing.discovery.get().and_then(|machine| {
-            let own = match machine {
-                discovery::Machine::Host(host) => host.poll_timeout(),
-                discovery::Machine::Router(router) => router.poll_timeout(),
-            };
-            earliest([own, self.network.poll_timeout()])
-        });
-        let pieces = self.defragmenter.poll_timeout().filter(|_| FRAGMENTS);
-        earliest([
-            self.interface.poll_timeout(),
-            self.routing.rpl.as_ref().and_then(Rpl::poll_timeout),
-            pieces,
-            discovery,
-        ])
-    }
 }
 
 impl<M: Mac> Machine for Node<'_, M> {

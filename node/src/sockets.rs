@@ -8,8 +8,8 @@ use motenet_sixlowpan::ip::{Ipv6Header, Ipv6Packet, Protocol, UdpHeader};
 
 use crate::dispatch::is_link_scope;
 use crate::inbox::Taker;
-use crate::machine::Stack;
 use crate::routing::Origin;
+use crate::stack::Stack;
 use crate::{Error, Event, FRAGMENTS, Node, ROOT, STORING};
 
 /// What every IPv6 node must be able to reassemble.
