@@ -92,7 +92,12 @@ pub struct Security<'a> {
 motenet_base::format_as_debug!(Security<'_>);
 
 type Seal = fn(&mut Security<'_>, Header, &mut [u8], usize, ExtendedAddress) -> Option<usize>;
-type Open = for<'f> fn(&mut Security<'_>, &Header, &'f mut [u8]) -> Result<Frame<'f>, Refusal>;
+type Open = for<'f> fn(
+    &mut Security<'_>,
+    &Header,
+    &'f mut [u8],
+    ExtendedAddress,
+) -> Result<Frame<'f>, Refusal>;
 
 impl<'a> Security<'a> {
     /// The record of the counter. In version 1 its body is the first counter not yet reserved.
@@ -117,7 +122,7 @@ impl<'a> Security<'a> {
             reserved: 0,
             requested: 0,
             seal: |security, header, buffer, len, own| security.seal(header, buffer, len, own),
-            open: |security, header, bytes| security.open(header, bytes),
+            open: |security, header, bytes, own| security.open(header, bytes, own),
         })
     }
 
@@ -203,11 +208,17 @@ impl<'a> Security<'a> {
         &mut self,
         header: &Header,
         bytes: &'f mut [u8],
+        own: ExtendedAddress,
     ) -> Result<Frame<'f>, Refusal> {
-        (self.open)(self, header, bytes)
+        (self.open)(self, header, bytes, own)
     }
 
-    fn open<'f>(&mut self, header: &Header, bytes: &'f mut [u8]) -> Result<Frame<'f>, Refusal> {
+    fn open<'f>(
+        &mut self,
+        header: &Header,
+        bytes: &'f mut [u8],
+        own: ExtendedAddress,
+    ) -> Result<Frame<'f>, Refusal> {
         let mut check = |bytes: &'f mut [u8]| {
             let security =
                 header.security.filter(|found| found.level.meets(self.config.minimum))?;
@@ -222,7 +233,8 @@ impl<'a> Security<'a> {
         let (address, counter, frame) = check(bytes).ok_or(Refusal::Unauthentic)?;
         let next =
             self.known().find(|held| held.address == address).map_or(self.floor, |held| held.next);
-        if counter < next || counter == u32::MAX {
+        // A broadcast of our own is authentic too, when it is played back to us.
+        if counter < next || counter == u32::MAX || address == own {
             return Err(Refusal::Replayed);
         }
         let device = self.admit(address).ok_or(Refusal::Replayed)?;

@@ -17,7 +17,7 @@ pub struct Request {
     pub handle: u16,
     /// The frame keeps the network running, and goes before others.
     pub control: bool,
-    /// The neighbour sleeps, so the frame waits for its poll.
+    /// The neighbour sleeps, so the frame waits for its poll. A broadcast never waits.
     pub indirect: bool,
     /// Use our short address as the source, if we have one and the frame is not secured.
     pub short_source: bool,

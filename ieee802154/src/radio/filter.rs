@@ -43,7 +43,9 @@ impl Filter {
     /// Whether a frame is for this device, alone or among others.
     pub fn accepts(&self, header: &Header) -> bool {
         let in_pan = header.dst_pan.is_none_or(|pan| pan == self.pan || pan == PanId::BROADCAST);
+        let is_foreign = |pan| pan != self.pan && self.pan != PanId::BROADCAST;
         match (header.frame_type, header.dst) {
+            (FrameType::Beacon, _) if header.src_pan.is_some_and(is_foreign) => false,
             (_, Some(Address::BROADCAST)) => in_pan,
             (_, Some(Address::Short(address))) => in_pan && address == self.short,
             (_, Some(Address::Extended(address))) => in_pan && address == self.extended,

@@ -91,6 +91,8 @@ impl AssociationStatus {
     pub const AT_CAPACITY: Self = Self(1);
     /// The device is not wanted.
     pub const ACCESS_DENIED: Self = Self(2);
+    /// The device is in, and has not had to poll for this.
+    pub const FAST_SUCCESS: Self = Self(0x80);
 }
 
 /// Who wants a device to leave.

@@ -1,4 +1,7 @@
-//! The codec and the stored records. The simulator's tests run the MACs in networks.
+//! The codec, the stored records and single MACs. The simulator's tests run the MACs in networks.
 
+mod carrying;
 mod frames;
+mod pan;
 mod stored;
+mod support;

@@ -92,8 +92,13 @@ impl Sixtop<'_> {
         let cells = List::parse(fields).ok();
         let answer = match (open.asked()?.command, change.zip(cells)) {
             (_, Some((change, offered))) if change.candidates.is_empty() => {
-                let (answer, deadline) =
-                    (self.choose(schedule, src, &change, offered), now + self.config.timeout * 2);
+                // With an empty list, the neighbour leaves it to us which cells go (3.3.2).
+                let answer = if change.deletes && offered.is_empty() {
+                    self.propose(schedule, src, &change)
+                } else {
+                    self.choose(schedule, src, &change, offered)
+                };
+                let deadline = now + self.config.timeout * 2;
                 let open = self.open_mut(src)?;
                 (open.step, open.tag, open.answer, open.deadline) =
                     (Step::Confirming, None, answer, deadline);

@@ -140,7 +140,10 @@ impl Sixtop<'_> {
         {
             return Err(ReturnCode::CELL_LIST);
         } else if change.candidates.is_empty() {
-            return Ok(self.propose(schedule, src, change));
+            let proposed = self.propose(schedule, src, change);
+            // A list of cells to delete may not be shorter than was asked (3.3.2).
+            let is_short = change.deletes && proposed.cells().iter().count() < change.count;
+            return if is_short { Err(ReturnCode::CELL_LIST) } else { Ok(proposed) };
         }
         let chosen = self.choose(schedule, src, change, change.candidates);
         let is_locked = |cell: Position| {

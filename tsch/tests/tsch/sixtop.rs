@@ -291,3 +291,66 @@ fn audits_leave_agreeing_cells_alone_and_free_those_of_a_silent_neighbour() {
     assert_eq!(pair.cells(), []);
     assert_eq!(pair.ends[0].sixtop.poll_timeout(), None);
 }
+
+#[test]
+fn a_list_of_cells_to_delete_is_empty_or_long_enough() {
+    let (arena, delete) =
+        (Arena::new(), |count| Command::Delete { options: TX, count, candidates: List::EMPTY });
+    let mut pair = Pair::new(&arena);
+    pair.does(add(2, &[at(1, 2), at(3, 4)]));
+    pair.does(delete(3));
+    pair.failed_with(Failure::Refused(ReturnCode::CELL_LIST));
+
+    // Another stack may leave the choice to us.
+    pair.ask(0, delete(1)).unwrap();
+    pair.pass(0, false, true);
+    pair.input(0, 1, &[0x10, 0, 0, 2]);
+    assert_eq!(pair.pass(0, false, true).unwrap(), [0x20, 0, 0, 2, 1, 0, 2, 0]);
+}
+
+#[test]
+fn a_request_that_cannot_be_made_is_refused_with_its_cause() {
+    let arena = Arena::new();
+    let mut pair = Pair::new(&arena);
+    let (absent, outside) = ([at(5, 0)], [at(101, 0)]);
+    for (command, error) in [
+        (add(0, &absent), Error::Invalid),
+        (add(2, &absent), Error::Invalid),
+        (add(65, &[]), Error::TableFull),
+        (add(1, &outside), Error::Unavailable(outside[0])),
+        (
+            Command::Delete { options: TX, count: 1, candidates: List::new(&absent) },
+            Error::Unavailable(absent[0]),
+        ),
+        (Command::Signal(&[0; 88]), Error::TooLong),
+    ] {
+        assert_eq!(pair.ask(0, command), Err(error));
+    }
+    assert_eq!(pair.ends[0].sixtop.answer_signal(address(1), &[]), Err(Error::NoSignal));
+}
+
+#[test]
+fn an_answer_that_does_not_fit_the_request_clears_the_cells() {
+    for answer in [&[0x10, 0, 0, 1, 6, 0, 0, 0][..], &[0x10, 0, 0, 1, 5]] {
+        let arena = Arena::new();
+        let mut pair = Pair::new(&arena);
+        pair.does(add(1, &[at(1, 2)]));
+        pair.ask(0, add(1, &[at(5, 0)])).unwrap();
+        pair.pass(0, false, true);
+        pair.input(0, 1, answer);
+        pair.failed_with(Failure::Inconsistent);
+        pair.wait(3, true);
+        assert_eq!(pair.cells(), []);
+    }
+}
+
+#[test]
+fn an_unknown_return_code_in_three_steps_is_confirmed_as_an_error() {
+    let arena = Arena::new();
+    let mut pair = Pair::new(&arena);
+    pair.ask(0, add(1, &[])).unwrap();
+    pair.pass(0, false, true);
+    pair.input(0, 1, &[0x10, 77, 0, 0]);
+    pair.failed_with(Failure::Refused(ReturnCode(77)));
+    assert_eq!(pair.pass(0, false, true).unwrap(), [0x20, ReturnCode::ERROR.0, 0, 0]);
+}

@@ -227,6 +227,9 @@ impl Mac for Csma<'_> {
         if !self.is_joined() {
             return Err(Error::NotJoined);
         }
+        // Nobody polls for a broadcast (6.7.1).
+        let indirect = request.indirect && request.dst != Address::BROADCAST;
+        let request = &Request { indirect, ..*request };
         self.enqueue_data(now, request, &mut self.header(FrameType::Data, request), payload)
     }
 

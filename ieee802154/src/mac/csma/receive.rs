@@ -25,11 +25,13 @@ impl Csma<'_> {
             return None;
         }
         let frame = match (self.security.as_deref_mut(), header.security) {
-            (Some(security), Some(_)) => match security.unsecure(header, bytes) {
-                Ok(frame) => frame,
-                Err(Refusal::Replayed) => return discard(&mut self.stats.replayed),
-                Err(Refusal::Unauthentic) => return discard(&mut self.stats.unauthentic),
-            },
+            (Some(security), Some(_)) => {
+                match security.unsecure(header, bytes, self.filter.extended) {
+                    Ok(frame) => frame,
+                    Err(Refusal::Replayed) => return discard(&mut self.stats.replayed),
+                    Err(Refusal::Unauthentic) => return discard(&mut self.stats.unauthentic),
+                }
+            }
             (None, Some(_)) => return discard(&mut self.stats.unauthentic),
             (security, None) => match Frame::parse(bytes) {
                 Ok(frame) if security.is_none() || is_exempt(&frame) => frame,

@@ -2,9 +2,11 @@
 
 use motenet_base::Instant;
 
-use super::{AWAITED, Pan, Procedure};
+use super::{Pan, Procedure};
 use crate::mac::{Error, Event, JoinFailure, Mac, Request, Status};
-use crate::wire::{AssociationStatus, Body, Capabilities, Command, DisassociationReason, Frame};
+use crate::wire::{
+    AssociationStatus, Body, Capabilities, Command, DisassociationReason, Frame, Realignment,
+};
 use crate::{Address, Channel, PanId, ShortAddress};
 
 /// A coordinator sends a held frame only once a poll, so one loss must not end an association.
@@ -34,12 +36,13 @@ impl Pan<'_> {
     ) -> Result<(), Error> {
         self.ensure_idle()?;
         let command = Command::AssociationRequest(capabilities);
-        self.command(now, Request::new(coordinator, AWAITED), command, |header| {
+        self.command(now, self.awaited(coordinator), command, |header| {
             (header.dst_pan, header.src_pan) = (Some(pan), Some(PanId::BROADCAST));
         })?;
         self.csma.set_network(channel, pan, ShortAddress::BROADCAST);
-        (self.coordinator, self.procedure) =
-            (Some(coordinator), Procedure::Associate(Instant::MAX));
+        self.set_coordinator(Some(coordinator));
+        let is_fast = capabilities.contains(Capabilities::FAST_ASSOCIATION);
+        self.procedure = Procedure::Associate { until: Instant::MAX, is_fast };
         Ok(())
     }
 
@@ -52,7 +55,7 @@ impl Pan<'_> {
     /// Tells the coordinator that this device leaves. It ends in [`Event::Left`], heard or not.
     pub fn leave(&mut self, now: Instant) -> Result<(), Error> {
         self.ensure_idle()?;
-        let request = Request::new(self.coordinator.ok_or(Error::NotJoined)?, AWAITED);
+        let request = self.awaited(self.coordinator.ok_or(Error::NotJoined)?);
         let command = Command::Disassociation(DisassociationReason::DEVICE_WISH);
         self.command(now, request, command, |_| {})?;
         self.procedure = Procedure::Leave;
@@ -65,6 +68,7 @@ impl Pan<'_> {
         self.csma.set_network(self.csma.channel(), PanId::BROADCAST, ShortAddress::BROADCAST);
         (self.csma.filter.coordinator, self.csma.paused) = (false, false);
         (self.coordinator, self.role, self.procedure) = (None, None, Procedure::None);
+        self.round = self.round.wrapping_add(1);
     }
 
     fn request_data(
@@ -74,7 +78,7 @@ impl Pan<'_> {
         polls_left: u8,
     ) -> Result<(), Error> {
         let coordinator = self.coordinator.ok_or(Error::NotJoined)?;
-        let request = Request { short_source: true, ..Request::new(coordinator, AWAITED) };
+        let request = Request { short_source: true, ..self.awaited(coordinator) };
         self.command(now, request, Command::DataRequest, |_| {})?;
         self.procedure = Procedure::Poll { until: Instant::MAX, associating, polls_left };
         Ok(())
@@ -88,12 +92,12 @@ impl Pan<'_> {
     pub(super) fn awaited_sent(&mut self, now: Instant, status: Status) {
         let (acked, wait) = (status == Status::Delivered, self.response_wait());
         match &mut self.procedure {
-            Procedure::Associate(until) if acked => *until = now + wait,
+            Procedure::Associate { until, .. } if acked => *until = now + wait,
             Procedure::Poll { until, .. } if acked && self.csma.promised => {
                 *until = now + self.csma.config.phy.symbols(FRAME_WAIT);
             }
             Procedure::Poll { associating: false, .. } => self.end(Event::Polled(status)),
-            Procedure::Associate(_) | Procedure::Poll { .. } => {
+            Procedure::Associate { .. } | Procedure::Poll { .. } => {
                 self.quit(Event::JoinFailed(JoinFailure::NoResponse));
             }
             Procedure::Leave => self.quit(Event::Left),
@@ -119,13 +123,13 @@ impl Pan<'_> {
         let is_unicast = header.dst.is_some_and(|dst| dst != Address::BROADCAST);
         let associating = matches!(
             self.procedure,
-            Procedure::Associate(_) | Procedure::Poll { associating: true, .. }
+            Procedure::Associate { .. } | Procedure::Poll { associating: true, .. }
         );
         match frame.body {
             Body::Command(Command::AssociationResponse(short, status))
                 if associating && is_unicast =>
             {
-                if status != AssociationStatus::SUCCESS {
+                if !matches!(status, AssociationStatus::SUCCESS | AssociationStatus::FAST_SUCCESS) {
                     return self.quit(Event::JoinFailed(JoinFailure::Refused(status)));
                 }
                 self.csma.filter.short = short;
@@ -141,13 +145,9 @@ impl Pan<'_> {
                 self.quit(Event::Left);
             }
             Body::Command(Command::Realignment(place))
-                if !is_unicast && self.is_coordinator(header.src) =>
+                if !is_unicast && self.is_coordinator(header.src) && self.can_reach(&place) =>
             {
-                self.csma.set_network(
-                    Channel(place.channel.into()),
-                    place.pan,
-                    self.csma.filter.short,
-                );
+                self.follow(&place, header.src, self.csma.filter.short);
             }
             _ => match self.procedure {
                 Procedure::Poll { until, associating: false, .. }
@@ -161,6 +161,22 @@ impl Pan<'_> {
                 _ => {}
             },
         }
+    }
+
+    /// Whether the radio has the channel that a realignment names.
+    pub(super) fn can_reach(&self, place: &Realignment) -> bool {
+        let phy = &self.csma.config.phy;
+        place.page.is_none_or(|page| page == phy.page)
+            && (phy.first_channel..=phy.last_channel).contains(&Channel(place.channel.into()))
+    }
+
+    /// Goes where a coordinator says that it is. One with no short address is known by `src`.
+    pub(super) fn follow(&mut self, place: &Realignment, src: Option<Address>, own: ShortAddress) {
+        self.csma.set_network(Channel(place.channel.into()), place.pan, own);
+        let has_short = place.coordinator < ShortAddress::UNASSIGNED;
+        self.coordinator = if has_short { Some(place.coordinator.into()) } else { src };
+        self.coordinator_extended = src;
+        self.remember(src, place.coordinator);
     }
 
     fn is_coordinator(&self, src: Option<Address>) -> bool {

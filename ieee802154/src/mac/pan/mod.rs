@@ -15,16 +15,17 @@ use crate::radio::{Operation, Outcome};
 use crate::wire::{Body, Command, Frame, FrameType, Header};
 use crate::{Address, ExtendedAddress};
 
-/// The handle of the frame that the current procedure waits for.
-const AWAITED: u16 = 0xfff0;
-
 /// One procedure runs at a time. A deadline is [`Instant::MAX`] while a frame is still being sent.
 #[derive(Clone, Copy, Debug)]
 enum Procedure {
     None,
     Scan(Scanning),
     /// The coordinator has until then to decide.
-    Associate(Instant),
+    Associate {
+        until: Instant,
+        /// It may answer without being polled.
+        is_fast: bool,
+    },
     Poll {
         until: Instant,
         associating: bool,
@@ -42,6 +43,10 @@ enum Procedure {
 pub struct Pan<'a> {
     csma: Csma<'a>,
     procedure: Procedure,
+    /// Counts procedures, since a frame can outlast the one that sent it.
+    round: u8,
+    /// The radio is taken by a measurement, which can outlast its scan too.
+    is_measuring: bool,
     event: Option<Event>,
     coordinator: Option<Address>,
     coordinator_extended: Option<Address>,
@@ -56,13 +61,15 @@ impl<'a> Pan<'a> {
     pub fn new(csma: Csma<'a>) -> Self {
         let procedure = Procedure::None;
         Self {
+            rx_on_when_idle: csma.receiver_on,
             csma,
             procedure,
+            round: 0,
+            is_measuring: false,
             event: None,
             coordinator: None,
             coordinator_extended: None,
             role: None,
-            rx_on_when_idle: true,
         }
     }
 
@@ -76,7 +83,7 @@ impl<'a> Pan<'a> {
         &mut self.csma
     }
 
-    /// Whether the receiver stays on outside scans and polls. It does at first.
+    /// Whether the receiver stays on outside scans and polls. At first its settings decide.
     pub fn set_rx_on_when_idle(&mut self, on: bool) {
         self.rx_on_when_idle = on;
     }
@@ -92,6 +99,12 @@ impl<'a> Pan<'a> {
 
     fn end(&mut self, event: Event) {
         (self.procedure, self.event) = (Procedure::None, Some(event));
+        self.round = self.round.wrapping_add(1);
+    }
+
+    /// The request for a frame whose end the current procedure waits for.
+    fn awaited(&self, dst: Address) -> Request {
+        Request::new(dst, Request::MAX_HANDLE + 1 + u16::from(self.round))
     }
 
     /// macResponseWaitTime: 32 base superframes.
@@ -115,8 +128,9 @@ impl<'a> Pan<'a> {
 
     /// Acts on the ends of our own frames.
     fn collect(&mut self, now: Instant) {
-        while let Some(sent) = self.csma.take_report(&|handle| handle == AWAITED) {
+        while let Some(sent) = self.csma.take_report(&|handle| handle > Request::MAX_HANDLE) {
             match self.procedure {
+                _ if sent.handle != self.awaited(sent.dst).handle => {}
                 Procedure::Scan(_) => self.dwell(now),
                 _ => self.awaited_sent(now, sent.status),
             }
@@ -131,7 +145,9 @@ impl Mac for Pan<'_> {
 
     fn is_joined(&self) -> bool {
         let pan = match self.procedure {
-            Procedure::Associate(_) | Procedure::Poll { associating: true, .. } => return false,
+            Procedure::Associate { .. } | Procedure::Poll { associating: true, .. } => {
+                return false;
+            }
             Procedure::Scan(scanning) => scanning.home.1,
             _ => self.csma.pan(),
         };
@@ -173,7 +189,7 @@ impl Mac for Pan<'_> {
         self.csma.handle_timeout(now);
         match self.procedure {
             Procedure::Scan(scanning) if scanning.until <= now => self.next_channel(),
-            Procedure::Associate(until) | Procedure::Poll { until, .. } if until <= now => {
+            Procedure::Associate { until, .. } | Procedure::Poll { until, .. } if until <= now => {
                 self.waited(now);
             }
             _ => {}
@@ -182,10 +198,18 @@ impl Mac for Pan<'_> {
 
     fn poll_transmit(&mut self, now: Instant, buffer: &mut [u8]) -> Option<Operation> {
         self.collect(now);
-        if let Some(measure) = self.start_channel(now) {
+        if self.is_measuring {
+            return None;
+        } else if let Some(measure) = self.start_channel(now) {
+            self.is_measuring = true;
             return Some(measure);
         }
-        let listens = matches!(self.procedure, Procedure::Scan(_) | Procedure::Poll { .. });
+        let listens = matches!(
+            self.procedure,
+            Procedure::Scan(_)
+                | Procedure::Poll { .. }
+                | Procedure::Associate { is_fast: true, .. }
+        );
         self.csma.receiver_on = self.rx_on_when_idle || listens;
         let operation = self.csma.poll_transmit(now, buffer);
         self.collect(now);
@@ -196,13 +220,13 @@ impl Mac for Pan<'_> {
         if let Some(event) = self.event.take() {
             return Some(motenet_base::traced!("pan", event));
         }
-        self.csma.take_report(&|handle| handle != AWAITED).map(Event::Sent)
+        self.csma.take_report(&|handle| handle <= Request::MAX_HANDLE).map(Event::Sent)
     }
 
     fn poll_timeout(&self) -> Option<Instant> {
         let own = match self.procedure {
             Procedure::Scan(Scanning { until, .. })
-            | Procedure::Associate(until)
+            | Procedure::Associate { until, .. }
             | Procedure::Poll { until, .. } => until,
             _ => Instant::MAX,
         };

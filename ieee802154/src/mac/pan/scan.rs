@@ -2,8 +2,8 @@
 
 use motenet_base::{Duration, Instant};
 
-use super::{AWAITED, Pan, Procedure};
-use crate::mac::{Error, Event, JoinFailure, Request};
+use super::{Pan, Procedure};
+use crate::mac::{Error, Event, JoinFailure};
 use crate::radio::{Measure, Operation};
 use crate::wire::{Body, Command, Frame, FrameType, Header, Version};
 use crate::{Address, Channel, PanId};
@@ -80,7 +80,7 @@ impl Pan<'_> {
         scanning.scan.channels &= !(1 << (number & 31));
         scanning.started = true;
         (self.csma.config.channel, self.csma.filter.pan) = (Channel(number), PanId::BROADCAST);
-        let request = Request::new(Address::BROADCAST, AWAITED);
+        let request = self.awaited(Address::BROADCAST);
         let asked = match kind {
             ScanKind::Energy => {
                 return Some(Operation::Measure(Measure::new(Channel(number), self.dwell_time())));
@@ -124,7 +124,8 @@ impl Pan<'_> {
     }
 
     pub(super) fn measured(&mut self, dbm: i8) {
-        if let Procedure::Scan(_) = self.procedure {
+        self.is_measuring = false;
+        if let Procedure::Scan(Scanning { started: true, .. }) = self.procedure {
             self.event = Some(Event::Energy { channel: self.csma.channel(), dbm });
             self.next_channel();
         }
@@ -135,13 +136,10 @@ impl Pan<'_> {
         let Procedure::Scan(Scanning { scan, .. }) = self.procedure else { return false };
         match (scan.kind, frame.body) {
             (ScanKind::Orphan, Body::Command(Command::Realignment(place)))
-                if place.device != crate::ShortAddress::BROADCAST =>
+                if place.device != crate::ShortAddress::BROADCAST && self.can_reach(&place) =>
             {
                 self.end_scan(Event::Joined);
-                self.csma.set_network(Channel(place.channel.into()), place.pan, place.device);
-                self.set_coordinator(Some(place.coordinator.into()));
-                self.coordinator_extended = frame.header.src;
-                self.remember(frame.header.src, place.coordinator);
+                self.follow(&place, frame.header.src, place.device);
                 false
             }
             (ScanKind::Active | ScanKind::Passive, _) => {
