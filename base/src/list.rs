@@ -40,6 +40,12 @@ impl<'a, T> List<'a, T> {
         Self(Source::Slice(items))
     }
 
+    /// Wire bytes that the caller has checked. The list would end at an entry that does not read.
+    #[doc(hidden)]
+    pub const fn from_checked(bytes: &'a [u8]) -> Self {
+        Self(Source::Wire(bytes))
+    }
+
     /// Whether there are no entries.
     pub const fn is_empty(&self) -> bool {
         match self.0 {

@@ -57,6 +57,7 @@ impl From<ExtendedAddress> for Peer {
 }
 
 impl From<Address> for Peer {
+    #[inline(never)]
     fn from(address: Address) -> Self {
         match address {
             // No device has an EUI-64 that starts with 48 ones.

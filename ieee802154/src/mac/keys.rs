@@ -54,9 +54,17 @@ impl<'a> Keys<'a> {
 
     /// The peer's own key of this identifier, or else the one for any peer.
     pub fn get(&self, id: KeyId, peer: Option<ExtendedAddress>) -> Option<&Key> {
-        let held = self.0.iter().filter_map(|slot| slot.0.as_ref());
-        let fitting = held.filter(|held| held.0 == id && (held.1.is_none() || held.1 == peer));
-        fitting.max_by_key(|held| held.1.is_some()).map(|held| &held.2)
+        let mut for_any = None;
+        for (_, owner, key) in
+            self.0.iter().filter_map(|slot| slot.0.as_ref()).filter(|held| held.0 == id)
+        {
+            match owner {
+                None => for_any = Some(key),
+                _ if *owner == peer => return Some(key),
+                _ => {}
+            }
+        }
+        for_any
     }
 
     /// Writes the record of these keys with their indices, and gives its length.

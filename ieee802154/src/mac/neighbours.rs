@@ -3,8 +3,8 @@
 use motenet_base::internal::fnv1a;
 use motenet_base::{Duration, Instant};
 
-use crate::Address;
 use crate::wire::Header;
+use crate::{Address, ExtendedAddress, ShortAddress};
 
 /// How the link to one neighbour has done since it entered the table. Counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,7 +25,7 @@ pub struct LinkStats {
 #[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct NeighbourSlot {
-    address: Option<Address>,
+    key: u64,
     /// In 1,024ths of a second, roughly. It wraps after 50 days.
     active: u32,
     /// Digests of its last unicast and its last broadcast; never 0.
@@ -38,7 +38,7 @@ pub struct NeighbourSlot {
 impl NeighbourSlot {
     /// An unused slot.
     pub const EMPTY: Self = Self {
-        address: None,
+        key: 0,
         active: 0,
         last: [0; 2],
         unicast_at: 0,
@@ -51,9 +51,14 @@ impl NeighbourSlot {
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Neighbours<'a> {
+    /// The first `len` are in use, in the order of their keys.
     slots: &'a mut [NeighbourSlot],
+    len: usize,
     memory: u32,
 }
+
+/// Where short addresses lie among the keys. No device has an EUI-64 that starts with 48 ones.
+const SHORT_KEYS: u64 = u64::MAX << 16;
 
 fn ticks(micros: u64) -> u32 {
     (micros >> 10) as u32
@@ -62,13 +67,15 @@ fn ticks(micros: u64) -> u32 {
 impl<'a> Neighbours<'a> {
     /// An empty table, which forgets a neighbour's last frames when it is quiet for `memory`.
     pub fn new(slots: &'a mut [NeighbourSlot], memory: Duration) -> Self {
-        slots.fill(NeighbourSlot::EMPTY);
-        Self { slots, memory: ticks(memory.as_micros()) }
+        Self { slots, len: 0, memory: ticks(memory.as_micros()) }
     }
 
     /// Each neighbour with its statistics.
     pub fn iter(&self) -> impl Iterator<Item = (Address, LinkStats)> {
-        self.slots.iter().map_while(|slot| Some((slot.address?, slot.stats)))
+        self.slots.iter().take(self.len).map(|slot| match slot.key {
+            SHORT_KEYS.. => (ShortAddress(slot.key as u16).into(), slot.stats),
+            key => (ExtendedAddress(key).into(), slot.stats),
+        })
     }
 
     /// Notes a frame, and says whether it is new. The content counts beside the sequence number,
@@ -104,19 +111,43 @@ impl<'a> Neighbours<'a> {
 
     fn touch(&mut self, now: Instant, address: Address) -> Option<&mut NeighbourSlot> {
         let now = ticks(now.as_micros());
-        // Used slots come first, so the search is as long as there are neighbours.
-        let known =
-            self.slots.iter().position(|slot| slot.address.is_none_or(|held| held == address));
-        let slot = match known {
-            Some(index) => self.slots.get_mut(index)?,
-            None => self.slots.iter_mut().max_by_key(|slot| now.wrapping_sub(slot.active))?,
+        let key = match address {
+            Address::Short(short) => SHORT_KEYS | u64::from(short.0),
+            Address::Extended(extended) => extended.0,
         };
-        if slot.address != Some(address) {
-            *slot = NeighbourSlot { address: Some(address), ..NeighbourSlot::EMPTY };
-        } else if now.wrapping_sub(slot.active) > self.memory {
+        let used = self.slots.get(..self.len)?;
+        let mut place = used.partition_point(|slot| slot.key < key);
+        if used.get(place).is_none_or(|slot| slot.key != key) {
+            place = self.make_room(now, place)?;
+            *self.slots.get_mut(place)? = NeighbourSlot { key, ..NeighbourSlot::EMPTY };
+        }
+        let slot = self.slots.get_mut(place)?;
+        if now.wrapping_sub(slot.active) > self.memory {
             slot.last = [0; 2];
         }
         slot.active = now;
         Some(slot)
+    }
+
+    /// Frees the slot for a newcomer that belongs before the neighbour at `place`.
+    fn make_room(&mut self, now: u32, place: usize) -> Option<usize> {
+        let mut free = self.len;
+        if free < self.slots.len() {
+            self.len += 1;
+        } else {
+            let mut longest = 0;
+            for (index, slot) in self.slots.iter().enumerate() {
+                if now.wrapping_sub(slot.active) >= longest {
+                    (free, longest) = (index, now.wrapping_sub(slot.active));
+                }
+            }
+        }
+        let place = place - usize::from(free < place);
+        while free != place {
+            let next = if free < place { free + 1 } else { free - 1 };
+            *self.slots.get_mut(free)? = *self.slots.get(next)?;
+            free = next;
+        }
+        Some(place)
     }
 }

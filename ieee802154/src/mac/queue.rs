@@ -3,7 +3,7 @@
 use motenet_base::Instant;
 
 use super::{Error, Request, Sent, Status};
-use crate::wire::{self, Frame, Header};
+use crate::wire::{self, Header};
 
 /// A frame in a [`Queue`].
 #[derive(Clone, Copy, Debug)]
@@ -73,20 +73,9 @@ impl Queue<'_> {
         self.stride.min(max_len.saturating_sub(mic_len))
     }
 
-    /// Adds a frame, which with its integrity code must fit in `max_len` bytes. Gives its
-    /// index, which holds until it is finished.
+    /// Adds the frame that `emit` writes, which with its integrity code must fit in `max_len`
+    /// bytes. Gives its index, which holds until it is finished.
     pub fn push(
-        &mut self,
-        request: &Request,
-        frame: &Frame<'_>,
-        max_len: usize,
-        expires: Instant,
-    ) -> Result<usize, Error> {
-        self.push_with(request, &frame.header, max_len, expires, &|out| frame.emit(out))
-    }
-
-    /// The same for a frame that `emit` writes, so that only the emitters in use are linked.
-    pub(super) fn push_with(
         &mut self,
         request: &Request,
         header: &Header,
@@ -171,10 +160,10 @@ impl Queue<'_> {
     /// Takes the report of a finished frame whose handle is `wanted`, which frees its slot.
     pub fn poll_event(&mut self, wanted: &dyn Fn(u16) -> bool) -> Option<Sent> {
         self.slots.iter_mut().find_map(|slot| {
-            let Queued { request, attempts, status, .. } = slot
-                .0
-                .take_if(|queued| queued.status.is_some() && wanted(queued.request.handle))?;
-            let sent = Sent::new(&request, status?, attempts);
+            let queued = slot.0.as_ref()?;
+            let status = queued.status.filter(|_| wanted(queued.request.handle))?;
+            let sent = Sent::new(&queued.request, status, queued.attempts);
+            slot.0 = None;
             Some(motenet_base::traced!("mac", sent))
         })
     }

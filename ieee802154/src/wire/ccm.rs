@@ -2,7 +2,8 @@
 
 use motenet_base::{Aes, Key, Writer};
 
-use super::{Beacon, Error, Frame, FrameType, MAX_FRAME_LEN, SecurityHeader, Version};
+use super::frame::split;
+use super::{Beacon, Error, Frame, FrameType, Header, MAX_FRAME_LEN, SecurityHeader, Version};
 use crate::{Asn, ExtendedAddress, PanId, ShortAddress};
 
 /// The parts of a nonce that a frame need not carry: who sent it, and in which TSCH slot.
@@ -87,12 +88,13 @@ pub fn unsecure<'a>(
 
 /// A frame's security header, and how many of its bytes stay in the clear.
 fn open_part(bytes: &[u8], has_mic: bool) -> Result<(SecurityHeader, usize), Error> {
-    let (frame, rest) = Frame::split(bytes, has_mic)?;
-    let security = frame.header.security.ok_or(Error::NotSecured)?;
-    let private_len = match frame.header.frame_type {
+    let parsed = Header::parse(bytes);
+    let (header, _, rest) = split(bytes, &parsed, has_mic)?;
+    let security = header.security.ok_or(Error::NotSecured)?;
+    let private_len = match header.frame_type {
         _ if !security.level.encrypts() => 0,
         // Before 2015, a beacon's own fields and a command's ID stay readable.
-        _ if frame.header.version == Version::V2015 => rest.payload.len(),
+        _ if header.version == Version::V2015 => rest.payload.len(),
         FrameType::Beacon => Beacon::parse(rest.payload)?.payload.len(),
         FrameType::Command => rest.payload.len().checked_sub(1).ok_or(Error::Truncated)?,
         _ => rest.payload.len(),

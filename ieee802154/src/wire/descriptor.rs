@@ -51,11 +51,35 @@ impl Format {
         Ok(Some((((descriptor & 0x7fff) >> self.length_bits) as u8, content)))
     }
 
+    /// Takes header or payload IEs up to the end, or through a terminator: `first_end`, or the
+    /// odd ID after it. Gives their bytes without it, and its ID. Any content reads, so this is all their check.
+    pub(super) fn read_run<'a>(
+        self,
+        reader: &mut Reader<'a>,
+        first_end: u8,
+    ) -> Result<(&'a [u8], Option<u8>), Error> {
+        let start = *reader;
+        let misplaced = match self.type_bit {
+            0 => Error::PayloadElementInHeader,
+            _ => Error::HeaderElementInPayload,
+        };
+        loop {
+            let elements = reader.since(start);
+            if reader.is_empty() {
+                return Ok((elements, None));
+            }
+            let (id, _) = self.read(reader)?.ok_or(misplaced)?;
+            if id == first_end || id == first_end | 1 {
+                return Ok((elements, Some(id)));
+            }
+        }
+    }
+
     pub(super) fn write(
         self,
         id: u8,
         writer: &mut Writer<'_>,
-        write_content: impl FnOnce(&mut Writer<'_>) -> Result<(), Error>,
+        write_content: &dyn Fn(&mut Writer<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let start = writer.len();
         writer.u16_le(0)?;

@@ -2,6 +2,7 @@
 
 use motenet_base::{Item, List, Reader, Writer};
 
+use super::descriptor::Format;
 use super::{
     Beacon, Command, Error, FrameType, Header, HeaderElement, MAX_FRAME_LEN, PayloadElement,
     Version,
@@ -49,6 +50,14 @@ pub struct Secured<'a> {
     has_payload_elements: bool,
 }
 
+/// Which secured frames are read to their end.
+#[derive(Clone, Copy)]
+enum Trust {
+    Nothing,
+    Unencrypted,
+    All,
+}
+
 impl<'a> Frame<'a> {
     /// A frame with no information elements.
     pub const fn new(header: Header, body: Body<'a>) -> Self {
@@ -57,70 +66,50 @@ impl<'a> Frame<'a> {
 
     /// Checks a received frame. If it has a security header, its body is [`Body::Secured`].
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Error> {
-        let (mut frame, rest) = Self::split(bytes, true)?;
-        if frame.header.security.is_some() {
-            frame.body = Body::Secured(rest);
-            return Ok(frame);
-        }
-        frame.with_plain(rest)
+        Self::read(bytes, Trust::Nothing)
     }
 
     /// Reads a frame that is authenticated but not encrypted, without checking its MIC.
     ///
     /// A node that joins TSCH needs this to learn the slot number with which to check a beacon.
     pub fn parse_unverified(bytes: &'a [u8]) -> Result<Self, Error> {
-        let (frame, rest) = Self::split(bytes, true)?;
-        if frame.header.security.is_some_and(|security| security.level.encrypts()) {
-            return Err(Error::Encrypted);
-        }
-        frame.with_plain(rest)
+        Self::read(bytes, Trust::Unencrypted)
     }
 
     /// Reads a frame again that [`unsecure`](super::unsecure) has checked and decrypted in place.
     pub fn parse_unsecured(bytes: &'a [u8]) -> Result<Self, Error> {
-        let (frame, plain) = Self::split(bytes, true)?;
-        frame.with_plain(plain)
+        Self::read(bytes, Trust::All)
     }
 
-    /// Reads as far as a frame can be read without its key.
-    pub(super) fn split(bytes: &'a [u8], has_mic: bool) -> Result<(Self, Secured<'a>), Error> {
-        if bytes.len() > MAX_FRAME_LEN {
-            return Err(Error::TooLong);
-        }
-        let (header, rest) = Header::parse(bytes)?;
-        let security = header.security.filter(|_| has_mic);
-        let mic_len = security.map_or(0, |security| security.level.mic_len());
-        let mut reader = Reader::new(rest);
-        let mut covered = Reader::new(reader.bytes(rest.len().wrapping_sub(mic_len))?);
-        let mut frame = Self::new(header, Body::Data(&[]));
-        let mut terminator = None;
-        if header.has_elements {
-            let ends = |element: &HeaderElement<'_>| {
-                matches!(element.id(), HeaderElement::TERMINATION_1 | HeaderElement::TERMINATION_2)
-            };
-            (frame.header_elements, terminator) = read_until(&mut covered, ends)?;
-        }
-        let has_payload_elements =
-            terminator.is_some_and(|element| element.id() == HeaderElement::TERMINATION_1);
-        Ok((frame, Secured { payload: covered.rest(), mic: reader.rest(), has_payload_elements }))
-    }
-
-    /// Reads the payload IEs and the body out of bytes that are in the clear.
-    fn with_plain(mut self, plain: Secured<'a>) -> Result<Self, Error> {
-        let mut reader = Reader::new(plain.payload);
-        if plain.has_payload_elements {
-            let ends = |element: &PayloadElement<'_>| element.id() == PayloadElement::TERMINATION;
-            (self.payload_elements, _) = read_until(&mut reader, ends)?;
-        }
-        self.body = match self.header.frame_type {
-            FrameType::Command => Body::Command(Command::parse(reader.rest())?),
-            _ if self.is_plain_beacon() => Body::Beacon(Beacon::parse(reader.rest())?),
-            _ => Body::Data(reader.rest()),
+    fn read(bytes: &'a [u8], trust: Trust) -> Result<Self, Error> {
+        let parsed = Header::parse(bytes);
+        let (header, header_elements, rest) = split(bytes, &parsed, true)?;
+        let (mut reader, mut payload_elements) = (Reader::new(rest.payload), List::EMPTY);
+        let body = match (&header.security, trust) {
+            (Some(_), Trust::Nothing) => Body::Secured(rest),
+            (Some(security), Trust::Unencrypted) if security.level.encrypts() => {
+                return Err(Error::Encrypted);
+            }
+            _ => {
+                if rest.has_payload_elements {
+                    let (elements, _) =
+                        Format::LONG.read_run(&mut reader, PayloadElement::TERMINATION)?;
+                    payload_elements = List::from_checked(elements);
+                }
+                match header.frame_type {
+                    FrameType::Command => Body::Command(Command::parse(reader.rest())?),
+                    FrameType::Beacon if header.version != Version::V2015 => {
+                        Body::Beacon(Beacon::parse(reader.rest())?)
+                    }
+                    _ => Body::Data(reader.rest()),
+                }
+            }
         };
-        Ok(self)
+        let header_elements = List::from_checked(header_elements);
+        Ok(Self { header: *header, header_elements, payload_elements, body })
     }
 
-    pub(super) fn is_plain_beacon(&self) -> bool {
+    fn is_plain_beacon(&self) -> bool {
         self.header.frame_type == FrameType::Beacon && self.header.version != Version::V2015
     }
 
@@ -174,13 +163,26 @@ impl<'a> Frame<'a> {
     }
 }
 
-/// Takes elements up to the end or to a terminator, and gives that apart from them.
-fn read_until<'a, T: Item<'a, Error = Error>>(
-    reader: &mut Reader<'a>,
-    ends: impl Fn(&T) -> bool,
-) -> Result<(List<'a, T>, Option<T>), Error> {
-    let elements = List::read_while(reader, |mut ahead| {
-        !ahead.is_empty() && !T::read(&mut ahead).is_ok_and(|element| ends(&element))
-    })?;
-    Ok((elements, T::read(reader).ok()))
+/// Reads as far as a frame can be read without its key: its header, which is `parsed`, the bytes
+/// of its header IEs, and the rest. The header is only lent, since it is large.
+pub(super) fn split<'h, 'a>(
+    bytes: &'a [u8],
+    parsed: &'h Result<(Header, &'a [u8]), Error>,
+    has_mic: bool,
+) -> Result<(&'h Header, &'a [u8], Secured<'a>), Error> {
+    if bytes.len() > MAX_FRAME_LEN {
+        return Err(Error::TooLong);
+    }
+    let (header, rest) = parsed.as_ref().map_err(|&error| error)?;
+    let security = header.security.as_ref().filter(|_| has_mic);
+    let mic_len = security.map_or(0, |security| security.level.mic_len());
+    let mut reader = Reader::new(rest);
+    let mut covered = Reader::new(reader.bytes(rest.len().wrapping_sub(mic_len))?);
+    let (elements, terminator) = match header.has_elements {
+        true => Format::HEADER.read_run(&mut covered, HeaderElement::TERMINATION_1)?,
+        false => (&[][..], None),
+    };
+    let has_payload_elements = terminator == Some(HeaderElement::TERMINATION_1);
+    let secured = Secured { payload: covered.rest(), mic: reader.rest(), has_payload_elements };
+    Ok((header, elements, secured))
 }

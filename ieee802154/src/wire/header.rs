@@ -2,7 +2,7 @@
 
 use motenet_base::{Item, Reader, Writer};
 
-use super::{Error, MAX_FRAME_LEN, SecurityHeader};
+use super::{Error, SecurityHeader};
 use crate::{Address, ExtendedAddress, PanId, ShortAddress};
 
 /// What a frame is for.
@@ -103,6 +103,14 @@ const NO_ADDRESS: u16 = 0;
 const SHORT: u16 = 2;
 const EXTENDED: u16 = 3;
 
+/// The bits of a frame control field that say which fields follow it, before version 2015.
+const FORM: u16 = form(EXTENDED, EXTENDED, true) | 4 | GENERAL.security | 2 << VERSION_SHIFT;
+
+const fn form(dst: u16, src: u16, is_compressed: bool) -> u16 {
+    let compression = if is_compressed { PAN_ID_COMPRESSION } else { 0 };
+    dst << GENERAL.dst_shift | src << GENERAL.src_shift | compression
+}
+
 impl Header {
     /// A header with no addresses and no flags.
     pub const fn new(frame_type: FrameType, version: Version, sequence: Option<u8>) -> Self {
@@ -144,19 +152,33 @@ impl Header {
     /// Reads the header, and gives it with the rest of the frame.
     #[inline]
     pub fn parse(frame: &[u8]) -> Result<(Self, &[u8]), Error> {
-        // Most frames are unsecured and go between two addresses of one PAN. With that known, most
-        // of the general code folds away.
-        const RARE: u16 = 4 | GENERAL.security | 2 << VERSION_SHIFT;
-        const USUAL: u16 = 2 << GENERAL.dst_shift | 2 << GENERAL.src_shift | PAN_ID_COMPRESSION;
-        let mut reader = Reader::new(frame);
-        match reader.u16_le() {
-            Ok(control)
-                if !cfg!(small) && control & (RARE | USUAL) == USUAL && frame.len() >= 9 =>
-            {
-                Self::parse_general(control & !RARE | USUAL, Some((true, false)), reader)
-            }
-            _ => Self::parse_any(frame),
+        // An unsecured header of 2003 or 2006 has one of 13 forms. Within one, every field has a
+        // fixed place, and the general code folds to a few loads and stores.
+        macro_rules! by_form {
+            ($(($dst:ident, $src:ident, $compression:expr))*) => {
+                match Reader::new(frame).u16_le().map(|control| control & FORM) {
+                    _ if cfg!(small) => Self::parse_any(frame),
+                    $(Ok(found) if found == form($dst, $src, $compression) => {
+                        Self::parse_form::<{ form($dst, $src, $compression) }>(frame)
+                    })*
+                    _ => Self::parse_any(frame),
+                }
+            };
         }
+        by_form! {
+            (EXTENDED, EXTENDED, true) (EXTENDED, SHORT, true)
+            (SHORT, EXTENDED, true) (SHORT, SHORT, true)
+            (EXTENDED, EXTENDED, false) (EXTENDED, SHORT, false) (EXTENDED, NO_ADDRESS, false)
+            (SHORT, EXTENDED, false) (SHORT, SHORT, false) (SHORT, NO_ADDRESS, false)
+            (NO_ADDRESS, EXTENDED, false) (NO_ADDRESS, SHORT, false) (NO_ADDRESS, NO_ADDRESS, false)
+        }
+    }
+
+    #[inline(never)]
+    fn parse_form<const KNOWN: u16>(frame: &[u8]) -> Result<(Self, &[u8]), Error> {
+        let mut reader = Reader::new(frame);
+        let control = reader.u16_le()? & !FORM | KNOWN;
+        Self::parse_general(control, pan_ids_present(KNOWN), reader)
     }
 
     #[inline(never)]
@@ -261,14 +283,6 @@ impl Header {
         Ok(writer.len())
     }
 
-    /// Writes a whole data frame that has no information elements, and gives its length.
-    pub(crate) fn emit_with_payload(&self, payload: &[u8], out: &mut [u8]) -> Result<usize, Error> {
-        let mut writer = Writer::new(out);
-        self.write(&mut writer)?;
-        writer.bytes(payload)?;
-        if writer.len() > MAX_FRAME_LEN { Err(Error::TooLong) } else { Ok(writer.len()) }
-    }
-
     pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
         let multipurpose = self.frame_type == FrameType::Multipurpose;
         let uses_2015 = multipurpose
@@ -287,15 +301,9 @@ impl Header {
             writer.u16_le(self.general_control()?)?;
         }
         writer.bytes(self.sequence.as_slice())?;
-        for (pan, address) in [(self.dst_pan, self.dst), (self.src_pan, self.src)] {
-            pan.map_or(Ok(()), |pan| writer.u16_le(pan.0))?;
-            match address {
-                Some(Address::Short(address)) => address.write(writer)?,
-                Some(Address::Extended(address)) => address.write(writer)?,
-                None => {}
-            }
-        }
-        self.security.map_or(Ok(()), |security| security.write(writer))
+        write_end(self.dst_pan, &self.dst, writer)?;
+        write_end(self.src_pan, &self.src, writer)?;
+        self.security.as_ref().map_or(Ok(()), |security| security.write(writer))
     }
 
     fn general_control(&self) -> Result<u16, Error> {
@@ -383,6 +391,19 @@ fn read_address(
     }
 }
 
+fn write_end(
+    pan: Option<PanId>,
+    address: &Option<Address>,
+    writer: &mut Writer<'_>,
+) -> Result<(), Error> {
+    pan.map_or(Ok(()), |pan| writer.u16_le(pan.0))?;
+    match address {
+        Some(Address::Short(address)) => address.write(writer),
+        Some(Address::Extended(address)) => address.write(writer),
+        None => Ok(()),
+    }
+}
+
 impl Item<'_> for ShortAddress {
     type Error = Error;
 
@@ -406,5 +427,21 @@ impl Item<'_> for ExtendedAddress {
 
     fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
         Ok(writer.u64_le(self.0)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_form_reads_as_the_general_code_does() {
+        let mut bytes: [u8; 24] = core::array::from_fn(|index| index as u8);
+        for control in 0..=u16::MAX {
+            [bytes[0], bytes[1]] = control.to_le_bytes();
+            for frame in (0..=bytes.len()).filter_map(|len| bytes.get(..len)) {
+                assert_eq!(Header::parse(frame), Header::parse_any(frame));
+            }
+        }
     }
 }

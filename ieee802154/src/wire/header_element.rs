@@ -7,7 +7,7 @@ use super::{Error, Oui};
 
 const VENDOR: u8 = 0x00;
 const CSL: u8 = 0x1a;
-const TIME_CORRECTION: u8 = 0x1e;
+pub(super) const TIME_CORRECTION: u8 = 0x1e;
 const NACK: u16 = 0x8000;
 
 /// When a coordinated sampled listener next listens, in units of ten symbols.
@@ -30,6 +30,15 @@ pub struct TimeCorrection {
     pub micros: i16,
     /// The frame was heard but not accepted.
     pub nack: bool,
+}
+
+impl TimeCorrection {
+    pub(super) fn write(self, writer: &mut Writer<'_>) -> Result<(), Error> {
+        let Self { micros: micros @ -2048..2048, nack } = self else {
+            return Err(Error::FieldOverflow);
+        };
+        Ok(writer.u16_le(micros.cast_unsigned() & 0x0fff | if nack { NACK } else { 0 })?)
+    }
 }
 
 /// An information element in the header.
@@ -91,16 +100,13 @@ impl<'a> Item<'a> for HeaderElement<'a> {
     }
 
     fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
-        Format::HEADER.write(self.id(), writer, |writer| match *self {
+        Format::HEADER.write(self.id(), writer, &|writer| match *self {
             Self::Vendor(oui, content) => oui.write_with(content, writer),
             Self::Csl(Csl { phase, period, rendezvous_time }) => {
                 let mut fields = [phase, period].into_iter().chain(rendezvous_time);
                 Ok(fields.try_for_each(|field| writer.u16_le(field))?)
             }
-            Self::TimeCorrection(TimeCorrection { micros: micros @ -2048..2048, nack }) => {
-                Ok(writer.u16_le(micros.cast_unsigned() & 0x0fff | if nack { NACK } else { 0 })?)
-            }
-            Self::TimeCorrection(_) => Err(Error::FieldOverflow),
+            Self::TimeCorrection(correction) => correction.write(writer),
             Self::Other(_, content) => Ok(writer.bytes(content)?),
         })
     }

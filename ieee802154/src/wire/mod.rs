@@ -16,6 +16,7 @@ mod mpx;
 mod nested_element;
 mod payload_element;
 mod security_header;
+mod simple_frames;
 mod tsch_elements;
 
 pub use beacon::{Beacon, GtsDescriptor, GtsDirection, GtsList, Superframe};

@@ -133,6 +133,6 @@ impl<'a> Item<'a> for NestedElement<'a> {
             Self::ChannelHopping { .. } | Self::Vendor(..) | Self::OtherLong(..) => Format::LONG,
             _ => Format::SHORT_NESTED,
         };
-        format.write(self.id(), writer, |writer| self.write_content(writer))
+        format.write(self.id(), writer, &|writer| self.write_content(writer))
     }
 }

@@ -5,10 +5,10 @@ use motenet_base::{Item, List, Reader, Writer};
 use super::descriptor::{Format, typed};
 use super::{Error, Mpx, NestedElement, Oui};
 
-const MLME: u8 = 1;
+pub(super) const MLME: u8 = 1;
 const VENDOR: u8 = 2;
 const MPX: u8 = 3;
-const IETF: u8 = 5;
+pub(super) const IETF: u8 = 5;
 
 /// An information element in the payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,15 +63,17 @@ impl<'a> Item<'a> for PayloadElement<'a> {
     }
 
     fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
-        Format::LONG.write(self.id(), writer, |writer| match *self {
+        Format::LONG.write(self.id(), writer, &|writer| match *self {
             Self::Mlme(nested) => nested.write(writer),
             Self::Vendor(oui, content) => oui.write_with(content, writer),
             Self::Mpx(mpx) => mpx.write(writer),
-            Self::Ietf(sub_id, content) => {
-                writer.u8(sub_id)?;
-                Ok(writer.bytes(content)?)
-            }
+            Self::Ietf(sub_id, content) => write_ietf(sub_id, content, writer),
             Self::Other(_, content) => Ok(writer.bytes(content)?),
         })
     }
+}
+
+pub(super) fn write_ietf(sub_id: u8, content: &[u8], writer: &mut Writer<'_>) -> Result<(), Error> {
+    writer.u8(sub_id)?;
+    Ok(writer.bytes(content)?)
 }

@@ -155,7 +155,7 @@ impl SecurityHeader {
         })
     }
 
-    pub(super) fn write(self, writer: &mut Writer<'_>) -> Result<(), Error> {
+    pub(super) fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
         let counter = if self.frame_counter.is_none() { NO_FRAME_COUNTER } else { 0 };
         let asn = if self.asn_in_nonce { ASN_IN_NONCE } else { 0 };
         writer.u8(self.level as u8 | self.key_id.mode() << KEY_MODE_SHIFT | counter | asn)?;

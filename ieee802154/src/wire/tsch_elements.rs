@@ -120,17 +120,23 @@ impl TimeslotTiming {
             let low = u32::from(reader.u16_le()?);
             Ok(if wide { low | u32::from(reader.u8()?) << 16 } else { low })
         };
+        let mut fields = [0; 10];
+        for field in &mut fields {
+            *field = reader.u16_le()?;
+        }
+        let [cca_offset, cca, tx_offset, rx_offset, rx_ack_delay, tx_ack_delay, rest @ ..] = fields;
+        let [rx_wait, ack_wait, rx_tx, max_ack] = rest;
         Ok(Self {
-            cca_offset: reader.u16_le()?,
-            cca: reader.u16_le()?,
-            tx_offset: reader.u16_le()?,
-            rx_offset: reader.u16_le()?,
-            rx_ack_delay: reader.u16_le()?,
-            tx_ack_delay: reader.u16_le()?,
-            rx_wait: reader.u16_le()?,
-            ack_wait: reader.u16_le()?,
-            rx_tx: reader.u16_le()?,
-            max_ack: reader.u16_le()?,
+            cca_offset,
+            cca,
+            tx_offset,
+            rx_offset,
+            rx_ack_delay,
+            tx_ack_delay,
+            rx_wait,
+            ack_wait,
+            rx_tx,
+            max_ack,
             max_tx: long_field(reader)?,
             length: long_field(reader)?,
         })
@@ -139,17 +145,23 @@ impl TimeslotTiming {
     pub(super) fn write(self, writer: &mut Writer<'_>) -> Result<(), Error> {
         let Self { cca_offset, cca, tx_offset, rx_offset, rx_ack_delay, tx_ack_delay, .. } = self;
         let Self { rx_wait, ack_wait, rx_tx, max_ack, max_tx, length, .. } = self;
-        let offsets = [cca_offset, cca, tx_offset, rx_offset, rx_ack_delay, tx_ack_delay];
-        for field in offsets.into_iter().chain([rx_wait, ack_wait, rx_tx, max_ack]) {
-            writer.u16_le(field)?;
-        }
+        let fields = [
+            cca_offset,
+            cca,
+            tx_offset,
+            rx_offset,
+            rx_ack_delay,
+            tx_ack_delay,
+            rx_wait,
+            ack_wait,
+            rx_tx,
+            max_ack,
+        ];
+        fields.iter().try_for_each(|&field| writer.u16_le(field))?;
         let wide = max_tx.max(length) > 0xffff;
-        for field in [max_tx, length] {
-            match field.to_le_bytes() {
-                [low, middle, high, 0] if wide => writer.array([low, middle, high])?,
-                [low, middle, _, 0] => writer.array([low, middle])?,
-                _ => return Err(Error::FieldOverflow),
-            }
+        for field in &[max_tx, length] {
+            let [bytes @ .., 0] = field.to_le_bytes() else { return Err(Error::FieldOverflow) };
+            writer.bytes(bytes.get(..2 + usize::from(wide)).unwrap_or_default())?;
         }
         Ok(())
     }

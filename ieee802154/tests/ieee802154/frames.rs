@@ -142,3 +142,43 @@ fn what_a_version_cannot_say_is_refused() {
     assert_eq!(emit(header), Err(Error::BodyMismatch));
     assert_eq!(Frame::parse(&[1; 2048]), Err(Error::TooLong));
 }
+
+#[test]
+fn a_faulty_frame_is_refused_with_its_cause() {
+    for (bytes, error) in [
+        ("01", Error::Truncated),
+        ("04 00 00", Error::UnsupportedFrameType(4)),
+        ("01 30 00", Error::ReservedVersion),
+        ("0d 10 00", Error::ReservedVersion),
+        ("01 04 00 cd ab", Error::ReservedAddressMode),
+        ("41 00 00", Error::InvalidPanIds),
+        ("09 00 00", Error::LegacySecurity),
+        ("09 10 00 05 01 00 00 00 aa bb cc", Error::Truncated),
+        ("01 23 02 0f fe", Error::Truncated),
+        ("01 23 01 a8 01", Error::PayloadElementInHeader),
+        ("01 23 00 3f 02 0f fe 8f", Error::HeaderElementInPayload),
+        ("01 23 00 3f 02 a8 01", Error::Truncated),
+    ] {
+        assert_eq!(Frame::parse(&hex(bytes)), Err(error), "{bytes}");
+    }
+    assert_eq!(Frame::parse_unverified(&hex("09 21 65 aa bb cc dd")), Err(Error::Encrypted));
+}
+
+#[test]
+fn the_macs_simple_frames_come_out_as_any_other() {
+    let (header, mut out) = (Header::new(FrameType::Data, Version::V2015, Some(1)), [0; 127]);
+    let correction = TimeCorrection { micros: -2, nack: true };
+    let nested = [NestedElement::TschTimeslot { id: 0, timing: None }; 2];
+    let expected = |header_elements: &[HeaderElement], payload_elements: &[PayloadElement]| {
+        let mut frame = Frame::new(header, Body::Data(&[]));
+        frame.header_elements = List::new(header_elements);
+        frame.payload_elements = List::new(payload_elements);
+        emitted(&frame)
+    };
+    let len = header.emit_with_correction(correction, &mut out).unwrap();
+    assert_eq!(out[..len], expected(&[HeaderElement::TimeCorrection(correction)], &[]));
+    let len = header.emit_with_ietf(1, b"6p", &mut out).unwrap();
+    assert_eq!(out[..len], expected(&[], &[PayloadElement::Ietf(1, b"6p")]));
+    let len = header.emit_with_nested(&nested, &mut out).unwrap();
+    assert_eq!(out[..len], expected(&[], &[PayloadElement::Mlme(List::new(&nested))]));
+}

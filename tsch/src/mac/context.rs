@@ -1,8 +1,8 @@
 //! The part of the MAC that a scheduler may see and change.
 
-use motenet_base::{Duration, Instant, List, Random, SeededRandom};
+use motenet_base::{Duration, Instant, Random, SeededRandom};
 use motenet_ieee802154::mac::{Error, Queue, Queued, Request};
-use motenet_ieee802154::wire::{Body, Frame, FrameType, Header, PayloadElement, Version};
+use motenet_ieee802154::wire::{self, FrameType, Header, Version};
 use motenet_ieee802154::{Address, Asn, ExtendedAddress, PanId};
 
 use crate::clock::Clock;
@@ -11,6 +11,9 @@ use crate::{Config, Hopping, Peer, Schedule, Security, Timing};
 /// Handles from here up are a scheduler's tags.
 pub(super) const MESSAGE: u16 = 0xff00;
 pub(super) const KEEP_ALIVE: u16 = MESSAGE - 1;
+
+/// Writes a whole frame with this header.
+type Emit<'a> = &'a dyn Fn(&Header, &mut [u8]) -> Result<usize, wire::Error>;
 
 /// What a [`Scheduler`](crate::Scheduler) works with.
 #[derive(Debug)]
@@ -111,7 +114,7 @@ impl<'a> Context<'a> {
     ) -> Result<(), Error> {
         let mut request = Request::new(dst.into(), MESSAGE | u16::from(tag));
         request.control = true;
-        self.enqueue(&request, &[PayloadElement::Ietf(sub_id, content)], &[])
+        self.enqueue_with(&request, &|header, out| header.emit_with_ietf(sub_id, content, out))
     }
 
     pub(super) fn waiting_for(&self, peer: Peer) -> usize {
@@ -127,20 +130,15 @@ impl<'a> Context<'a> {
         header
     }
 
-    pub(super) fn enqueue(
-        &mut self,
-        request: &Request,
-        elements: &[PayloadElement<'_>],
-        payload: &[u8],
-    ) -> Result<(), Error> {
-        let mut frame = Frame::new(self.header(FrameType::Data, request.dst), Body::Data(payload));
-        frame.payload_elements = List::new(elements);
-        self.queue.push(
-            request,
-            &frame,
-            self.config.phy.max_frame_len.into(),
-            self.now + self.config.persistence,
-        )?;
+    pub(super) fn enqueue(&mut self, request: &Request, payload: &[u8]) -> Result<(), Error> {
+        self.enqueue_with(request, &|header, out| header.emit_with_payload(payload, out))
+    }
+
+    fn enqueue_with(&mut self, request: &Request, emit: Emit<'_>) -> Result<(), Error> {
+        let header = self.header(FrameType::Data, request.dst);
+        let (max_len, expires) =
+            (self.config.phy.max_frame_len.into(), self.now + self.config.persistence);
+        self.queue.push(request, &header, max_len, expires, &|out| emit(&header, out))?;
         self.sequence = self.sequence.wrapping_add(1);
         Ok(())
     }

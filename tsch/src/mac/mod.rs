@@ -220,7 +220,7 @@ impl<S: Scheduler> Mac for Tsch<'_, S> {
             return Err(Error::QueueFull);
         }
         self.context.now = now;
-        self.context.enqueue(request, &[], payload)?;
+        self.context.enqueue(request, payload)?;
         self.replan();
         Ok(())
     }

@@ -1,11 +1,11 @@
 //! The checks that a received frame must pass, and its enhanced ACK.
 
+use motenet_base::Instant;
 use motenet_base::internal::discard;
-use motenet_base::{Instant, List};
 use motenet_ieee802154::mac::Indication;
 use motenet_ieee802154::radio::{Filter, Operation, Reception};
 use motenet_ieee802154::wire::{
-    Body, Frame, FrameType, Header, HeaderElement, KeyId, PayloadElement, TimeCorrection,
+    Body, Frame, FrameType, Header, KeyId, PayloadElement, TimeCorrection,
 };
 use motenet_ieee802154::{Address, Asn, ExtendedAddress};
 
@@ -116,12 +116,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         if let (Some(security), Some(key)) = (&mut header.security, reply.key) {
             security.key_id = key;
         }
-        let (elements, mut ack) = (
-            [HeaderElement::TimeCorrection(reply.correction)],
-            Frame::new(header, Body::Data(&[])),
-        );
-        ack.header_elements = List::new(&elements);
-        let len = ack.emit(buffer).ok()?;
+        let len = header.emit_with_correction(reply.correction, buffer).ok()?;
         self.seal(&header, buffer, len, Some(reply.at)).map(Operation::Transmit)
     }
 }

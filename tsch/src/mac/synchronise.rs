@@ -59,11 +59,11 @@ impl<S: Scheduler> Tsch<'_, S> {
 
     pub(super) fn join(&mut self, bytes: &mut [u8], reception: Reception) -> Option<()> {
         let (mut found, config) = (self.assumed(), &self.context.config);
-        let unverified = Frame::parse_unverified(bytes).ok()?;
+        let Ok(unverified) = &Frame::parse_unverified(bytes) else { return None };
         let header =
             Some(unverified.header).filter(|header| header.frame_type == FrameType::Beacon)?;
         let (source, pan) = (Peer::from(header.src?).address()?, header.source_pan()?);
-        found.read(&unverified)?;
+        found.read(unverified)?;
         found.timing.check(&config.phy).and_then(|()| found.hopping.check(&config.phy)).ok()?;
         let is_held_down =
             self.context.now < self.hold_down.0 && found.join_metric >= self.hold_down.1;
@@ -164,7 +164,7 @@ impl<S: Scheduler> Tsch<'_, S> {
             context.clock.trusted_for().filter(|_| config.compensation).unwrap_or(Duration::MAX);
         if config.keep_alive.is_some_and(|period| silence >= period.min(trusted))
             && context.waiting_for(source.into()) == 0
-            && context.enqueue(&Request::new(source.into(), KEEP_ALIVE), &[], &[]).is_ok()
+            && context.enqueue(&Request::new(source.into(), KEEP_ALIVE), &[]).is_ok()
         {
             count(&mut self.slot_stats.keep_alives);
         }

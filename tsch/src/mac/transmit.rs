@@ -36,7 +36,7 @@ impl<S: Scheduler> Tsch<'_, S> {
             timing,
             hopping,
         };
-        let len = beacon.emit(header, &context.config.phy, &context.schedule, buffer)?;
+        let len = beacon.emit(&header, &context.config.phy, &context.schedule, buffer)?;
         let transmit = self.seal(&header, buffer, len, None)?;
         self.state = State::Finishing;
         count(&mut self.stats.transmissions);
@@ -53,7 +53,7 @@ impl<S: Scheduler> Tsch<'_, S> {
 
     fn prepare(&mut self, index: usize, buffer: &mut [u8]) -> Option<Operation> {
         let frame = self.context.queue.frame(index);
-        let ((mut header, _), len) = (Header::parse(frame).ok()?, frame.len());
+        let (Ok((header, _)), len) = (&mut Header::parse(frame), frame.len()) else { return None };
         Writer::new(buffer).bytes(frame).ok()?;
         let frame_pending = header.ack_request
             && self.context.waiting_for(header.dst?.into()) > 1
@@ -62,7 +62,7 @@ impl<S: Scheduler> Tsch<'_, S> {
         header.security =
             self.context.security.as_ref().map(|security| security.header(FrameType::Data));
         header.emit(buffer).ok()?;
-        let transmit = self.seal(&header, buffer, len, None)?;
+        let transmit = self.seal(header, buffer, len, None)?;
         let (index, sequence) = (index as u16, header.sequence);
         self.state = State::Sending(Outgoing { index, len: transmit.len, sequence, frame_pending });
         Some(Operation::Transmit(transmit))

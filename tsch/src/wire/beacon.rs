@@ -3,7 +3,7 @@
 use motenet_base::{BufferFull, List, Reader, Writer};
 use motenet_ieee802154::radio::Phy;
 use motenet_ieee802154::wire::{
-    Body, Frame, Header, Link, LinkOptions, NestedElement, PayloadElement, Slotframe,
+    Frame, Header, Link, LinkOptions, NestedElement, PayloadElement, Slotframe,
 };
 use motenet_ieee802154::{Asn, Channel};
 
@@ -50,7 +50,7 @@ impl Advertisement {
     /// Writes a beacon with the first slotframe that has advertised cells, and gives its length.
     pub(crate) fn emit(
         &self,
-        header: Header,
+        header: &Header,
         phy: &Phy,
         schedule: &Schedule<'_>,
         out: &mut [u8],
@@ -91,10 +91,7 @@ impl Advertisement {
             },
             NestedElement::TschSlotframes(List::new(slotframe.as_slice())),
         ];
-        let (elements, mut frame) =
-            ([PayloadElement::Mlme(List::new(&nested))], Frame::new(header, Body::Data(&[])));
-        frame.payload_elements = List::new(&elements);
-        frame.emit(out).ok()
+        header.emit_with_nested(&nested, out).ok()
     }
 
     /// The page, its channels' number and bitmap, the sequence, and the place in it (7.4.4.31).

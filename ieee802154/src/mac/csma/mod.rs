@@ -163,7 +163,7 @@ impl<'a> Csma<'a> {
     ) -> Result<(), Error> {
         let expires = if request.indirect { now + self.config.persistence } else { Instant::MAX };
         let max_len = self.config.phy.max_frame_len.into();
-        self.queue.push_with(request, header, max_len, expires, emit)?;
+        self.queue.push(request, header, max_len, expires, emit)?;
         self.sequence = self.sequence.wrapping_add(1);
         Ok(())
     }
