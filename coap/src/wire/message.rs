@@ -4,7 +4,7 @@ use core::fmt;
 
 use motenet_base::BufferFull;
 
-use super::option::{read_head, read_uint, split_any, split_short};
+use super::option::{read_uint, skip_near, split_any};
 use super::{Code, ContentFormat, Header, Kind, MessageWriter, OptionNumber, Options, Tag};
 
 pub(super) const PAYLOAD_MARKER: u8 = 0xff;
@@ -252,47 +252,51 @@ impl<'a> Message<'a> {
 /// [`split_options`].
 #[inline(always)]
 fn skim_options(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    // Options that are skipped add at most 134 to the number for each of their bytes. They may have
+    // half of the numbers, and the others the rest.
     const HALF: usize = u16::MAX as usize / 2;
-    // In so few bytes, short options take at most half of the numbers, so only their lengths matter.
+    let is_bounded = |options: &[u8]| options.len() <= HALF / 134;
     // Bare metal goes without this shortcut, to save its code.
-    if cfg!(target_os = "none") || bytes.len() > HALF / 12 {
+    if cfg!(target_os = "none") {
         return None;
     }
-    let mut rest = bytes;
-    while let Some((_, _, after)) = split_short(rest) {
-        rest = after;
-    }
-    let mut spare = HALF;
-    loop {
-        match rest {
-            [] => return Some((bytes, rest)),
-            [PAYLOAD_MARKER, payload @ ..] => {
-                let options = bytes.get(..bytes.len() - rest.len())?;
-                return (!payload.is_empty()).then_some((options, payload));
-            }
-            _ => {
-                let (delta, _, after) = split_any(rest)?;
-                (rest, spare) = (after, spare.checked_sub(delta)?);
-            }
+    let (mut rest, mut spare) = (bytes, HALF);
+    while let Some((&first, payload)) = rest.split_first() {
+        if let Some(after) = skip_near(first, rest) {
+            rest = after;
+        } else if first == PAYLOAD_MARKER {
+            let options = bytes.get(..bytes.len() - rest.len())?;
+            return (is_bounded(options) && !payload.is_empty()).then_some((options, payload));
+        } else {
+            let (delta, _, after) = split_any(rest)?;
+            (rest, spare) = (after, spare.checked_sub(delta)?);
         }
     }
+    is_bounded(bytes).then_some((bytes, rest))
 }
 
 /// Checks the options at the start of `bytes`, and gives them and the payload.
 fn split_options(bytes: &[u8]) -> Result<(&[u8], &[u8]), Error> {
     let (mut rest, mut number) = (bytes, 0);
-    loop {
-        let options = bytes.get(..bytes.len() - rest.len()).unwrap_or_default();
-        let (delta, len) = match rest.split_off_first() {
-            Some(&PAYLOAD_MARKER) if rest.is_empty() => return Err(Error::MissingPayload),
-            Some(&PAYLOAD_MARKER) | None => return Ok((options, rest)),
-            Some(&first) => read_head(first, &mut rest)?,
-        };
-        (rest, number) = (rest.get(len..).ok_or(Error::TruncatedOption)?, number + delta);
+    while let Some((&first, payload)) = rest.split_first() {
+        if first == PAYLOAD_MARKER {
+            let options = bytes.get(..bytes.len() - rest.len()).unwrap_or_default();
+            return if payload.is_empty() {
+                Err(Error::MissingPayload)
+            } else {
+                Ok((options, payload))
+            };
+        }
+        let (delta, _, after) = split_any(rest).ok_or(match (first >> 4, first & 15) {
+            (15, _) | (_, 15) => Error::ReservedNibble,
+            _ => Error::TruncatedOption,
+        })?;
+        (rest, number) = (after, number + delta);
         if number > u16::MAX.into() {
             return Err(Error::OptionNumberTooLarge);
         }
     }
+    Ok((bytes, rest))
 }
 
 impl fmt::Display for Error {

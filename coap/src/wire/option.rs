@@ -1,7 +1,5 @@
 //! Option numbers, what is registered for each, and the walk over a message's options.
 
-use super::Error;
-
 /// Which option this is. Its low bits say how to treat it when it is unknown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -156,68 +154,67 @@ impl<'a> Options<'a> {
     }
 }
 
-/// By its first byte, the whole length of an option without extensions, or else -1.
-const SHORT_LENS: [i8; 256] = {
+/// By its first byte, the whole length of an option whose delta's nibble is at most `widest` and
+/// whose length has no extension, or else -1.
+const fn whole_lens(widest: usize) -> [i8; 256] {
     let (mut lens, mut first) = ([-1; 256], 0);
-    while first < 13 << 4 {
+    while first >> 4 <= widest {
         #[expect(clippy::indexing_slicing, reason = "evaluated by the compiler")]
         if first & 15 < 13 {
-            lens[first] = 1 + (first & 15) as i8;
+            lens[first] = 1 + (first >> 4 == 13) as i8 + (first & 15) as i8;
         }
         first += 1;
     }
     lens
-};
+}
+
+const SHORT_LENS: [i8; 256] = whole_lens(12);
+const NEAR_LENS: [i8; 256] = whole_lens(13);
+
+/// What follows the option that starts with `first`, if it is whole, has a delta of at most 268 and
+/// has at most 12 bytes.
+#[inline(always)]
+pub(super) fn skip_near(first: u8, bytes: &[u8]) -> Option<&[u8]> {
+    bytes.get(*NEAR_LENS.get(usize::from(first))? as usize..)
+}
 
 /// [`split_any`] for an option that is whole and has no extensions, which one comparison shows.
 /// Bare metal goes without this shortcut, to save its table.
 #[inline(always)]
-pub(super) fn split_short(bytes: &[u8]) -> Option<(usize, &[u8], &[u8])> {
+fn split_short(bytes: &[u8]) -> Option<(usize, &[u8], &[u8])> {
     let first = usize::from(*bytes.first().filter(|_| cfg!(not(target_os = "none")))?);
     let (option, rest) = bytes.split_at_checked(*SHORT_LENS.get(first)? as usize)?;
     Some((first >> 4, option.get(1..).unwrap_or_default(), rest))
-}
-
-/// The first option's delta and value, and what follows it.
-#[inline(always)]
-pub(super) fn split_any(bytes: &[u8]) -> Option<(usize, &[u8], &[u8])> {
-    let (&first, mut rest) = bytes.split_first()?;
-    let (delta, len) = read_head(first, &mut rest).ok()?;
-    let (value, rest) = rest.split_at_checked(len)?;
-    Some((delta, value, rest))
 }
 
 pub(crate) fn read_uint(value: &[u8]) -> u32 {
     value.iter().fold(0, |sum, &byte| sum << 8 | u32::from(byte))
 }
 
-/// An option's delta and length, from its first byte and the extensions at the front of `rest`.
-#[inline(always)]
-pub(super) fn read_head(first: u8, rest: &mut &[u8]) -> Result<(usize, usize), Error> {
-    let (mut delta, mut len) = (usize::from(first >> 4), usize::from(first & 15));
-    if delta >= 13 {
-        (delta, *rest) = extend(delta, rest)?;
-    }
-    if len >= 13 {
-        (len, *rest) = extend(len, rest)?;
-    }
-    Ok((delta, len))
-}
-
-#[cfg_attr(target_os = "none", cold, inline)]
+/// The first option's delta and value, and what follows it, unless it is cut short or has the
+/// reserved nibble.
+#[cfg_attr(target_os = "none", inline)]
 #[cfg_attr(not(target_os = "none"), inline(always))]
-fn extend(nibble: usize, rest: &[u8]) -> Result<(usize, &[u8]), Error> {
-    match (nibble, rest) {
-        (13, [byte, rest @ ..]) => Ok((usize::from(*byte) + 13, rest)),
-        (14, [high, low, rest @ ..]) => {
-            Ok((usize::from(u16::from_be_bytes([*high, *low])) + 269, rest))
-        }
-        (15, _) => Err(Error::ReservedNibble),
-        _ => Err(Error::TruncatedOption),
+pub(super) fn split_any(bytes: &[u8]) -> Option<(usize, &[u8], &[u8])> {
+    let first = usize::from(*bytes.first()?);
+    let (delta, at) = if first < 13 << 4 { (first >> 4, 1) } else { extend(first >> 4, bytes, 1)? };
+    let (len, at) = if first & 15 < 13 { (first & 15, at) } else { extend(first & 15, bytes, at)? };
+    let (option, rest) = bytes.split_at_checked(at + len)?;
+    Some((delta, option.get(at..)?, rest))
+}
+
+/// The field that a nibble stands for with its extension at `at`, and where that ends.
+#[inline(always)]
+fn extend(nibble: usize, bytes: &[u8], at: usize) -> Option<(usize, usize)> {
+    let byte = |at| bytes.get(at).map(|&byte: &u8| usize::from(byte));
+    match nibble {
+        13 => Some((byte(at)? + 13, at + 1)),
+        14 => Some(((byte(at + 1)? | byte(at)? << 8) + 269, at + 2)),
+        _ => None,
     }
 }
 
-/// The bytes that [`read_head`] reads, and how many of them count.
+/// The head that [`split_any`] reads, and how many of its bytes count.
 pub(super) fn write_head(delta: u16, len: u16) -> ([u8; 5], usize) {
     let (mut first, mut extensions, mut count) = (0, 0u32, 0);
     for field in [delta, len] {

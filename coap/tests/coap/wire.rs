@@ -40,11 +40,11 @@ fn each_format_error_is_named() {
 
 #[test]
 fn option_numbers_end_at_65535_however_they_are_reached() {
-    // Steps of 12, then one long step, then a short one.
-    for (steps, last) in [0, 2700, 5000].into_iter().flat_map(|steps| [(steps, 1), (steps, 2)]) {
-        let [high, low] = (65_534 - 12 * steps - 269u16).to_be_bytes();
-        let (short, long) = (vec![0xc0; steps.into()], [0xe0, high, low, last << 4]);
-        let bytes = [&b"\x40\x01\0\0"[..], &short, &long].concat();
+    // Steps of 268, then a longer one, then one of 1 or 2.
+    for (steps, last) in [0, 120, 123, 240].into_iter().flat_map(|steps| [(steps, 1), (steps, 2)]) {
+        let [high, low] = (65_534 - 268 * steps - 269u16).to_be_bytes();
+        let (near, far) = ([0xd0, 0xff].repeat(steps.into()), [0xe0, high, low, last << 4]);
+        let bytes = [&b"\x40\x01\0\0"[..], &near, &far].concat();
         let ends = Message::parse(&bytes).map(|message| {
             let folded = message.options().fold(0, |_, (number, _)| number.0);
             (folded, message.options().nth(usize::from(steps) + 1).unwrap().0.0)
