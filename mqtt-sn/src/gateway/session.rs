@@ -256,11 +256,19 @@ impl<'a> Session<'a> {
     }
 
     /// A PINGREQ with a name shows that the client still sleeps. Any other message shows that it
-    /// has connected, unless it comes soon enough to be a copy too.
+    /// has connected, unless it comes soon enough to be a copy too, or is an answer from a client
+    /// that has woken and whose PINGREQ was lost.
     fn settle_doubt(&mut self, now: Instant, message: Message<'_>) {
         let Some(seconds) = self.doubted_sleep.take() else { return };
+        let may_be_awake =
+            now + MAX_DELAY >= self.connected_at + Duration::from_secs(seconds.into());
         match message {
             Message::PingReq([_, ..]) => self.state = State::Asleep(seconds),
+            Message::RegAck(_) | Message::PubAck(_) | Message::PubRec(_) | Message::PubComp(_)
+                if may_be_awake =>
+            {
+                self.doubted_sleep = Some(seconds)
+            }
             Message::Disconnect(_) => {}
             _ if now < self.connected_at + MAX_DELAY => self.doubted_sleep = Some(seconds),
             _ => {}

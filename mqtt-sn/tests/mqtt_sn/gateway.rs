@@ -223,6 +223,8 @@ fn copies_of_what_a_sleeper_sent_before_do_not_wake_it_for_good() {
         bench.send(1, message);
     }
     bench.wait(60);
+    // It has woken, and answers something before its PINGREQ gets through.
+    bench.send(1, Message::PubComp(MessageId(1)));
     assert_eq!(bench.send(1, Message::PingReq(b"a")), [Message::PingResp]);
     bench.broker.publish("a/b", b"", Qos::AtMostOnce);
     assert_eq!(bench.wait(60), []);
