@@ -55,43 +55,43 @@ impl<'a, M: Mac> Node<'a, M> {
             (config.role == Role::Root, config.mtu);
         config.interface.routing_kind = Some(motenet_rpl::wire::ICMPV6_TYPE);
         let is_router = matches!(config.role, Role::Root | Role::Router);
-        let mut routing = Routing {
-            own,
-            rpl: None,
-            discovery: Discovery::default(),
-            aliases: Aliases::default(),
-            caller: None,
-            tunnels: config.tunnels,
-        };
+        let mut discovery = Discovery::default();
         if DISCOVERY && is_router {
             let router = nd::Router::new(config.router, own, tables.registrations, random)?;
-            routing.discovery = Discovery::new(discovery::Machine::Router(router));
+            discovery = Discovery::new(discovery::Machine::Router(router));
         } else if DISCOVERY && config.role == Role::Host {
             let host = nd::Host::new(config.host, mac.address().0, random)?;
-            routing.discovery = Discovery::new(discovery::Machine::Host(host));
+            discovery = Discovery::new(discovery::Machine::Host(host));
         }
-        if is_router || config.role == Role::Leaf {
-            config.rpl.role = match config.role {
-                Role::Root => motenet_rpl::Role::Root,
-                Role::Router => motenet_rpl::Role::Router,
-                _ => motenet_rpl::Role::Leaf,
-            };
-            let rpl = Rpl::new(
-                now,
-                config.rpl,
-                own.link_local(),
-                tables.neighbours,
-                tables.routes,
-                random,
-            )?;
-            routing.rpl.insert(rpl).set_address(now, network.address(own));
+        config.rpl.role = match config.role {
+            Role::Root => motenet_rpl::Role::Root,
+            Role::Router => motenet_rpl::Role::Router,
+            _ => motenet_rpl::Role::Leaf,
+        };
+        // It is changed where it lies and moved once, since each move takes its size in stack.
+        let mut rpl = if is_router || config.role == Role::Leaf {
+            Rpl::new(now, config.rpl, own.link_local(), tables.neighbours, tables.routes, random)
+                .map_err(Some)
+        } else {
+            Err(None)
+        };
+        match &mut rpl {
+            Ok(rpl) => rpl.set_address(now, network.address(own)),
+            Err(error) => error.take().map_or(Ok(()), Err)?,
         }
         let stack = Stack {
             pool: Pool::new(tables.pool, tables.packets),
             interface: Interface::new(config.interface, own, tables.interface, random)?,
             defragmenter: Defragmenter::new(tables.defragmentations),
             network,
-            routing,
+            routing: Routing {
+                own,
+                rpl: rpl.ok(),
+                discovery,
+                aliases: Aliases::default(),
+                caller: None,
+                tunnels: config.tunnels,
+            },
             inbox: Inbox::new(tables.inbox),
             sockets: Sockets::new(tables.ports, tables.groups),
             error_limit: ErrorLimit::default(),

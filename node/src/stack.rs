@@ -68,7 +68,7 @@ impl Stack<'_> {
         }
     }
 
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn receive(
         &mut self,
         now: Instant,
@@ -77,6 +77,12 @@ impl Stack<'_> {
         payload: &[u8],
     ) {
         self.take_arrived(now);
+        self.decompress(now, below, link, payload);
+    }
+
+    // Apart from `receive`, so that its stack is free while an earlier packet is dispatched.
+    #[inline(never)]
+    fn decompress(&mut self, now: Instant, below: &dyn LinkLayer, link: Link, payload: &[u8]) {
         self.due = Instant::ZERO;
         let (network, codec) = (&self.network, codec(&self.network, self.routing.rpl.as_ref()));
         let mut route = |start: &mut [u8]| {

@@ -39,7 +39,7 @@ static __INTERRUPTS: [Vector; chip::TIMER_INTERRUPT + 1] = {
 };
 
 /// Starts the chip. One that does not start is reset, to try again.
-#[inline(always)]
+#[inline(never)] // So that the stack it needs is free again.
 pub fn start() -> Board {
     chip::prepare();
     chip::hardware::take().unwrap_or_else(|_| SCB::sys_reset())
