@@ -27,7 +27,12 @@ compare_wireshark() {
   ../shared/tools/compare-wireshark --motenet "$target/debug/motenet" --layers "$@"
 }
 
-# The folders of the `no_std` crates.
+# The folders of the published `no_std` crates.
 embedded_crates() {
-  git grep -l '^#!\[no_std\]' -- '*/src/lib.rs' | grep -v ^firmware/ | sed 's|/.*||'
+  git grep -l '^#!\[no_std\]' -- '*/src/lib.rs' | grep -vE "^(benches|firmware)/" | sed 's|/.*||'
+}
+
+# The features that the manifest on standard input declares.
+features_of() {
+  sed -n '/^\[features\]/,/^\[dep/s/^\([a-z0-9_-]*\) = .*/\1/p'
 }
