@@ -3,27 +3,28 @@
 use std::path::PathBuf;
 use std::{env, fs, io};
 
-/// The bytes of stack. The emulation tests fail if an image comes within a tenth of its figure.
+/// The bytes of stack on a CC2538. The emulation tests fail if an image comes within a tenth of it.
 const STACKS: &[(&str, u32)] = &[
     ("border-router", 7168),
-    ("coap-server", 5632),
+    ("coap-server", 3904),
     ("probe", 4096),
     ("sniffer", 2048),
     ("tsch-border-router", 7168),
-    ("tsch-router", 5632),
-    ("udp-router", 5632),
+    ("tsch-router", 4424),
+    ("udp-router", 3432),
     ("zigbee-light", 12288),
 ];
 
 fn main() -> io::Result<()> {
     let out = PathBuf::from(env::var_os("OUT_DIR").unwrap_or_default());
-    let chip = if cfg!(feature = "cc2538") { "cc2538" } else { "nrf52840" };
+    // The nRF52840 stacks its floating-point registers too, and has RAM to spare.
+    let (chip, extra) = if cfg!(feature = "cc2538") { ("cc2538", 0) } else { ("nrf52840", 2048) };
     let map = fs::read_to_string(format!("memory/{chip}.x"))?;
     // cortex-m-rt's script includes these two. Each image's own script has what they would say.
     fs::write(out.join("memory.x"), "")?;
     fs::write(out.join("device.x"), "")?;
     for (image, stack) in STACKS {
-        let script = map.replace("STACK_LEN", &stack.to_string());
+        let script = map.replace("STACK_LEN", &(stack + extra).to_string());
         fs::write(out.join(format!("{image}.x")), script)?;
         println!("cargo::rustc-link-arg-bin={image}=-T{image}.x");
     }
