@@ -58,6 +58,8 @@ pub enum Error {
     WrongKind(Kind),
     /// The record was written by a later release.
     UnknownVersion(u8),
+    /// The record holds more than the machine's tables have room for.
+    TableFull,
 }
 
 impl<'a> Record<'a> {
@@ -169,6 +171,7 @@ impl fmt::Display for Error {
             Self::UnknownVersion(version) => {
                 write!(f, "the stored record has version {version}, from a later release")
             }
+            Self::TableFull => f.write_str("the stored record does not fit the tables"),
         }
     }
 }

@@ -73,6 +73,7 @@ impl TschMemory {
     #[inline(always)]
     pub fn tsch(&'static mut self, board: &mut Board, root: bool) -> Tsch<'static, Orchestra> {
         let mut keys = Keys::new(self.keys.fill());
+        // The page holds other records too, and only the key of one index is needed.
         settings::records().for_each(|record| _ = keys.restore(record));
         if keys.get(KeyId::Index(KEY_INDEX), None).is_none() {
             halt();

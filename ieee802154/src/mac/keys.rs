@@ -77,11 +77,12 @@ impl<'a> Keys<'a> {
         })
     }
 
-    /// Adds the keys of a stored record, as many as fit.
+    /// Adds the keys of a stored record.
     pub fn restore(&mut self, record: Record<'_>) -> Result<(), record::Error> {
         let mut body = record.body_of(Self::RECORD_KIND, 1)?;
         while !body.is_empty() {
-            _ = self.insert(KeyId::Index(body.u8()?), None, Key::new(body.array()?));
+            self.insert(KeyId::Index(body.u8()?), None, Key::new(body.array()?))
+                .or(Err(record::Error::TableFull))?;
         }
         Ok(())
     }

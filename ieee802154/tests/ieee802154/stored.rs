@@ -71,3 +71,8 @@ fn keys_are_written_as_they_are_read() {
     let len = Keys::emit_record(&[(1, key(0)), (7, key(0x70))], &mut out).unwrap();
     assert_eq!(&out[..len], KEYS);
 }
+
+#[test]
+fn keys_that_do_not_fit_are_reported() {
+    assert_eq!(Keys::new(&mut [KeySlot::EMPTY]).restore(record(KEYS)), Err(Error::TableFull));
+}

@@ -56,13 +56,13 @@ impl<A: Address> Client<'_, A> {
 
     /// Takes back what [`Self::save`] wrote, after [`Self::add_gateway`] and before the client
     /// first runs. A client that was asleep wakes at once. Memory that is too small for the record
-    /// gives `Truncated`.
+    /// gives `TableFull`.
     pub fn restore(&mut self, now: Instant, record: Record<'_>) -> Result<(), record::Error> {
         let reader = &mut record.body_of(RECORD_KIND, VERSION)?;
         let (last_id, seconds, flags) = (reader.u16_le()?, reader.u16_le()?, reader.u8()?);
         let (address, outbox, topics) = (part(reader)?, part(reader)?, part(reader)?);
         if topics.len() > self.topics.0.capacity() || self.outbox.load(outbox).is_err() {
-            return Err(record::Error::Truncated);
+            return Err(record::Error::TableFull);
         }
         _ = self.topics.0.load(topics);
         self.duplicates = Duplicates::read_unreleased(*reader);

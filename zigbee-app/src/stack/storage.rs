@@ -32,11 +32,9 @@ fn take_key(reader: &mut Reader<'_>) -> Result<Option<Key>, Error> {
     bool::take(reader)?.then(|| Key::take(reader)).transpose()
 }
 
-/// Entries for which the table has become too small are left out.
-fn keep<S: Slot<Entry: 'static>>(slots: &mut [S], entry: S::Entry) {
-    if let Some(slot) = slots.vacancy() {
-        *slot = Some(entry);
-    }
+/// Says whether there was room.
+fn keep<S: Slot<Entry: 'static>>(slots: &mut [S], entry: S::Entry) -> bool {
+    slots.vacancy().map(|slot| *slot = Some(entry)).is_some()
 }
 
 impl Stack<'_> {
@@ -77,13 +75,15 @@ impl Stack<'_> {
         }
     }
 
-    fn read_entry(&mut self, kind: u8, reader: &mut Reader<'_>) -> Result<(), Error> {
-        match kind {
+    /// Says whether there was room for the entry.
+    fn read_entry(&mut self, kind: u8, reader: &mut Reader<'_>) -> Result<bool, Error> {
+        Ok(match kind {
             LINK_KEY => {
                 let state = &mut self.link_key;
                 state.trust_centre = Some(ExtendedAddress::take(reader)?).filter(|it| it.0 != 0);
                 (state.verified, state.offered, state.next) =
                     (take_key(reader)?, take_key(reader)?, reader.u32_le()?);
+                true
             }
             GROUPS => keep(self.tables.groups, (Field::take(reader)?, reader.u8()?)),
             BINDINGS => keep(self.tables.bindings, Field::take(reader)?),
@@ -95,7 +95,7 @@ impl Stack<'_> {
                 keep(
                     self.tables.reports,
                     Report { name, data_type, min_interval, max_interval, change, last: None },
-                );
+                )
             }
             _ => {
                 let (device, initial, verified) =
@@ -111,10 +111,9 @@ impl Stack<'_> {
                 keep(
                     self.tables.members,
                     Member { device, initial, verified, offered: None, joining, next },
-                );
+                )
             }
-        }
-        Ok(())
+        })
     }
 }
 
@@ -125,7 +124,9 @@ impl Persistent for Stack<'_> {
         };
         let reader = &mut record.body_of(record.kind, 1)?;
         while !reader.is_empty() {
-            self.read_entry(kind, reader).or(Err(record::Error::Truncated))?;
+            if !self.read_entry(kind, reader).or(Err(record::Error::Truncated))? {
+                return Err(record::Error::TableFull);
+            }
         }
         Ok(())
     }
@@ -197,5 +198,9 @@ mod stored {
             stack.poll_record(&mut out).unwrap();
             assert_eq!(Record::parse(&out).unwrap().0, Record::new(Kind(kind), 1, body));
         }
+
+        let groups: [u8; 48] = core::array::from_fn(|index| index as u8);
+        let too_many = stack.restore(Record::new(Kind(GROUPS), 1, &groups));
+        assert_eq!(too_many, Err(record::Error::TableFull));
     }
 }
