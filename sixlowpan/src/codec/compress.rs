@@ -9,6 +9,9 @@ use crate::wire::nhc::{self, CompressibleExtension};
 use crate::wire::{Dispatch, iphc};
 use crate::{Error, Link};
 
+/// An IPv6 and a UDP header never compress to more.
+const LONGEST_PLAIN: usize = 48;
+
 /// The header at the front of what is left, which can be compressed, and the bytes after it.
 #[derive(Clone, Copy)]
 enum Next<'p> {
@@ -36,52 +39,44 @@ impl Codec<'_> {
         packet: &[u8],
         out: &mut [u8],
     ) -> Result<Headers, Error> {
-        if cfg!(small) {
-            self.compress_any(link, packet, out)
-        } else if packet.first_chunk().is_some_and(|header| iphc::becomes_bare(header, link))
-            && out.len() >= Ipv6Header::LEN
-        {
-            // With that known, most of the code folds away.
-            self.compress_plain(link, packet, true, out)
-        } else {
-            self.compress_addressed(link, packet, out)
+        // With room for the longest form, no field needs a check of its own.
+        let plain = match (packet.first_chunk(), out.first_chunk_mut()) {
+            _ if cfg!(small) || self.elide_checksum | self.ghc => None,
+            // Known to be bare, most of the code folds away.
+            (Some(header), Some(room)) if iphc::becomes_bare(header, link) => {
+                self.compress_plain(link, packet, true, room)
+            }
+            (_, Some(room)) => self.compress_plain(link, packet, false, room),
+            (_, None) => None,
+        };
+        match plain {
+            Some(headers) => Ok(headers),
+            None => self.compress_any(link, packet, out),
         }
     }
 
-    #[inline(never)]
-    fn compress_addressed(
-        &self,
-        link: &Link,
-        packet: &[u8],
-        out: &mut [u8],
-    ) -> Result<Headers, Error> {
-        self.compress_plain(link, packet, false, out)
-    }
-
-    /// Most packets are plain UDP or ICMPv6, which need no walk.
+    /// Most packets are plain UDP or ICMPv6, which need no walk. Gives nothing for any other.
     #[inline(always)]
     fn compress_plain(
         &self,
         link: &Link,
         packet: &[u8],
         bare: bool,
-        out: &mut [u8],
-    ) -> Result<Headers, Error> {
-        let (header, rest) = whole_ipv6(packet)?;
-        let udp = match header.next_header {
-            _ if self.elide_checksum | self.ghc => return self.compress_any(link, packet, out),
-            Protocol::UDP => whole_udp(rest),
-            Protocol::ICMPV6 => None,
-            _ => return self.compress_any(link, packet, out),
+        out: &mut [u8; LONGEST_PLAIN],
+    ) -> Option<Headers> {
+        let (header, rest) = whole_ipv6(packet).ok()?;
+        let is_udp = match header.next_header {
+            Protocol::UDP if whole_udp(rest).is_some() => true,
+            Protocol::ICMPV6 => false,
+            _ => return None,
         };
         let mut writer = Writer::new(out);
-        let plain = packet.first_chunk().ok_or(Error::Truncated)?;
-        iphc::write(plain, bare, udp.is_some(), self.contexts, link, &mut writer)?;
-        let Some((udp, _)) = udp else {
-            return Ok(Headers::new(Ipv6Header::LEN, writer.len(), false));
-        };
-        nhc::write_udp(udp, false, false, &mut writer)?;
-        Ok(Headers::new(Ipv6Header::LEN + UdpHeader::LEN, writer.len(), false))
+        iphc::write(packet.first_chunk()?, bare, is_udp, self.contexts, link, &mut writer).ok()?;
+        if !is_udp {
+            return Some(Headers::new(Ipv6Header::LEN, writer.len(), false));
+        }
+        nhc::write_udp(rest.first_chunk()?, false, false, &mut writer).ok()?;
+        Some(Headers::new(Ipv6Header::LEN + UdpHeader::LEN, writer.len(), false))
     }
 
     /// Writes a packet as it is, behind the dispatch byte for that, and gives the length.

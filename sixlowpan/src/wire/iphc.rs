@@ -114,38 +114,41 @@ pub(crate) fn write(
 ) -> Result<(), Error> {
     let mut reader = Reader::new(header);
     let (traffic, [_, _, next_header, hop_limit]) = (reader.u32_be()? << 4 >> 4, reader.array()?);
-    let (src, dst) = (reader.bytes(16)?, reader.bytes(16)?);
-    // A context always saves two bytes or more, so it is worth the byte that names it.
-    let (src_form, dst_form) = if bare {
-        (Form::DERIVED, Form::DERIVED)
-    } else {
-        let src_form = address::shortest(src, End::Source, contexts, &link.src)?;
-        (src_form, address::shortest(dst, End::Destination, contexts, &link.dst)?)
-    };
-    let hop_mode = match hop_limit {
-        64 => 2,
-        255 => 3,
-        other => u8::from(other == 1),
-    };
-    let next = if next_compressed { NEXT_COMPRESSED } else { 0 };
-    let first = DISPATCH | NO_TRAFFIC << TRAFFIC_SHIFT | next | hop_mode;
-    let (start, second) = (writer.len(), src_form.mode << SOURCE_SHIFT | dst_form.mode);
-    match src_form.context << 4 | dst_form.context {
-        0 => writer.array([first, second])?,
-        ids => writer.array([first, second | CONTEXT_BYTE, ids])?,
-    }
-    if !bare && traffic != 0 {
-        let mode = write_traffic(traffic, writer)?;
-        writer.patch(start, [first ^ (NO_TRAFFIC ^ mode) << TRAFFIC_SHIFT])?;
-    }
+    let [src, dst] = reader.rest().as_chunks().0 else { return Err(Error::Truncated) };
+    let start = writer.len();
+    writer.reserve(2)?;
+    let traffic_mode =
+        if bare || traffic == 0 { NO_TRAFFIC } else { write_traffic(traffic, writer)? };
     if !next_compressed {
         writer.u8(next_header)?;
     }
-    if hop_mode == 0 {
-        writer.u8(hop_limit)?;
+    let hop_mode = match hop_limit {
+        64 => 2,
+        255 => 3,
+        1 => 1,
+        other => writer.u8(other).map(|()| 0)?,
+    };
+    let next = if next_compressed { NEXT_COMPRESSED } else { 0 };
+    writer.patch(start, [DISPATCH | traffic_mode << TRAFFIC_SHIFT | next | hop_mode])?;
+    if bare {
+        return Ok(writer.patch(start + 1, [BARE_UDP[1]])?);
     }
-    address::write(src, src_form, writer)?;
-    address::write(dst, dst_form, writer)
+    let src = address::write(src, End::Source, contexts, &link.src, writer)?;
+    let dst = address::write(dst, End::Destination, contexts, &link.dst, writer)?;
+    let mut second = src.mode << SOURCE_SHIFT | dst.mode;
+    // A context always saves two bytes or more, so it is worth the byte that names it.
+    if src.context | dst.context != 0 {
+        let later = writer.written().get_mut(start + 2..).unwrap_or_default();
+        let last = insert_first(src.context << 4 | dst.context, later);
+        writer.u8(last)?;
+        second |= CONTEXT_BYTE;
+    }
+    Ok(writer.patch(start + 1, [second])?)
+}
+
+/// Moves `bytes` up by one to put `byte` first, and gives the one that falls off the end.
+fn insert_first(byte: u8, bytes: &mut [u8]) -> u8 {
+    bytes.iter_mut().fold(byte, |carried, place| core::mem::replace(place, carried))
 }
 
 #[cfg_attr(not(small), inline(always))]

@@ -142,25 +142,36 @@ pub(super) fn is_derived(address: &[u8], link: &Option<LinkAddress>) -> bool {
         && link.is_some_and(|link| reader.u64_be() == Ok(link.interface_id()))
 }
 
-/// The shortest form of the 16 bytes of `address`.
+/// Appends the shortest form of `address`, and says which that is.
 #[cfg_attr(not(small), inline(always))]
-pub(super) fn shortest(
-    address: &[u8],
+pub(super) fn write(
+    address: &[u8; 16],
     end: End,
     contexts: &[Context],
     link: &Option<LinkAddress>,
-) -> Result<Form, Error> {
-    let mut reader = Reader::new(address);
-    let (high, low) = (reader.u64_be()?, reader.u64_be()?);
-    Ok(if end == End::Source && (high, low) == (0, 0) {
-        Form::stateless(UNSPECIFIED)
-    } else if end == End::Destination && high >> 56 == 0xff {
-        multicast_form((high, low), contexts)
-    } else if !cfg!(small) && contexts.is_empty() {
-        stateless_form((high, low), link)
-    } else {
-        unicast_form((high, low), contexts, link)
-    })
+    writer: &mut Writer<'_>,
+) -> Result<Form, BufferFull> {
+    let bits = u128::from_be_bytes(*address);
+    let halves @ (high, _) = ((bits >> 64) as u64, bits as u64);
+    if end == End::Destination && high >> 56 == 0xff {
+        let form = multicast_form(halves, contexts);
+        write_multicast(address, form.mode, writer)?;
+        return Ok(form);
+    }
+    if end == End::Source && halves == (0, 0) {
+        return Ok(Form::stateless(UNSPECIFIED));
+    }
+    let mut form = stateless_form(halves, link);
+    if form.mode != ELIDED && !contexts.is_empty() {
+        form = unicast_form(halves, form, contexts, link);
+    }
+    match form.mode & 3 {
+        FULL => write_part::<0, 16>(address, writer)?,
+        IDENTIFIER => write_part::<8, 8>(address, writer)?,
+        SHORT => write_part::<14, 2>(address, writer)?,
+        _ => {}
+    }
+    Ok(form)
 }
 
 /// The shortest mode that gives back the bits of `low` that a prefix leaves open.
@@ -180,9 +191,14 @@ fn stateless_form((high, low): Halves, link: &Option<LinkAddress>) -> Form {
     Form::stateless(if high == LINK_LOCAL_PREFIX { mode_for(low, !0, link) } else { FULL })
 }
 
+/// The shortest of `best` and the forms under a context.
 #[inline(never)]
-fn unicast_form((high, low): Halves, contexts: &[Context], link: &Option<LinkAddress>) -> Form {
-    let mut best = stateless_form((high, low), link);
+fn unicast_form(
+    (high, low): Halves,
+    mut best: Form,
+    contexts: &[Context],
+    link: &Option<LinkAddress>,
+) -> Form {
     for context in contexts.iter().filter(|context| context.high == high) {
         let open = context.open_bits();
         if low & !open != context.low {
@@ -197,46 +213,63 @@ fn unicast_form((high, low): Halves, contexts: &[Context], link: &Option<LinkAdd
     best
 }
 
-#[inline(never)]
+#[cfg_attr(not(small), inline(always))]
 fn multicast_form((high, low): Halves, contexts: &[Context]) -> Form {
-    if high << 16 == 0 && low >> 40 == 0 {
-        return Form::stateless(match low {
-            0..0x100 if high >> 48 == 0xff02 => MULTICAST_8,
-            0..0x100_0000 => MULTICAST_32,
-            _ => MULTICAST_48,
-        });
+    if high << 16 != 0 || low >> 40 != 0 {
+        return prefixed_form((high, low), contexts);
     }
-    // RFC 3306 has room for a prefix of up to 64 bits.
+    Form::stateless(match low {
+        0..0x100 if high >> 48 == 0xff02 => MULTICAST_8,
+        0..0x100_0000 => MULTICAST_32,
+        _ => MULTICAST_48,
+    })
+}
+
+/// The form of a group that may be made from a prefix. RFC 3306 has room for up to 64 bits of it.
+#[cfg_attr(not(small), inline(never))]
+fn prefixed_form((high, low): Halves, contexts: &[Context]) -> Form {
     let (len, prefix) = ((high >> 32) as u8, high << 32 | low >> 32);
-    (contexts.iter())
-        .filter(|context| len <= 64 && context.prefix_len() == len && context.high == prefix)
-        .filter(|context| usable(context, contexts))
-        .map(Context::id)
-        .min()
-        .map_or(Form::stateless(MULTICAST_FULL), |context| Form { mode: MULTICAST_PREFIX, context })
+    let mut best = Form::stateless(MULTICAST_FULL);
+    for context in contexts {
+        let fits = len <= 64 && context.prefix_len() == len && context.high == prefix;
+        let is_lowest = best.mode == MULTICAST_FULL || context.id() < best.context;
+        if fits && is_lowest && usable(context, contexts) {
+            best = Form { mode: MULTICAST_PREFIX, context: context.id() };
+        }
+    }
+    best
 }
 
 #[cfg_attr(not(small), inline(always))]
-pub(super) fn write(address: &[u8], form: Form, writer: &mut Writer<'_>) -> Result<(), Error> {
-    let (&[_, scope, riid], _) = address.split_first_chunk().ok_or(Error::Truncated)?;
-    match form.mode {
-        mode if mode & !STATEFUL == ELIDED => Ok(()),
-        FULL | MULTICAST_FULL => write_last::<16>(address, writer),
-        UNSPECIFIED => Ok(()),
-        MULTICAST_48 => writer.u8(scope).and_then(|()| write_last::<5>(address, writer)),
-        MULTICAST_32 => writer.u8(scope).and_then(|()| write_last::<3>(address, writer)),
-        MULTICAST_8 => write_last::<1>(address, writer),
-        MULTICAST_PREFIX => {
-            writer.array([scope, riid]).and_then(|()| write_last::<4>(address, writer))
+fn write_multicast(
+    address: &[u8; 16],
+    mode: u8,
+    writer: &mut Writer<'_>,
+) -> Result<(), BufferFull> {
+    match mode {
+        MULTICAST_8 => write_part::<15, 1>(address, writer),
+        MULTICAST_32 => {
+            write_part::<1, 1>(address, writer)?;
+            write_part::<13, 3>(address, writer)
         }
-        mode if mode & 3 == SHORT => write_last::<2>(address, writer),
-        _ => write_last::<8>(address, writer),
+        MULTICAST_48 => {
+            write_part::<1, 1>(address, writer)?;
+            write_part::<11, 5>(address, writer)
+        }
+        MULTICAST_PREFIX => {
+            write_part::<1, 2>(address, writer)?;
+            write_part::<12, 4>(address, writer)
+        }
+        _ => write_part::<0, 16>(address, writer),
     }
-    .map_err(Error::from)
 }
 
+/// Appends `LEN` bytes of `address`, from offset `AT`.
 #[inline(always)]
-fn write_last<const N: usize>(address: &[u8], writer: &mut Writer<'_>) -> Result<(), BufferFull> {
-    let last: &[u8; N] = address.last_chunk().ok_or(BufferFull)?;
-    if cfg!(small) { writer.bytes(last) } else { writer.array(*last) }
+fn write_part<const AT: usize, const LEN: usize>(
+    address: &[u8; 16],
+    writer: &mut Writer<'_>,
+) -> Result<(), BufferFull> {
+    let part: &[u8; LEN] = address.get(AT..).and_then(<[u8]>::first_chunk).ok_or(BufferFull)?;
+    if cfg!(small) { writer.bytes(part) } else { writer.array(*part) }
 }
