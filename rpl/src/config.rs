@@ -136,6 +136,8 @@ impl Config {
         }
         let (dodag, last_mode) = (&self.dodag, if cfg!(feature = "storing") { 3 } else { 1 });
         let metrics = cfg!(feature = "metrics").into();
+        // Higher numbers have the D flag, which no control message may (section 5.1).
+        check("instance", self.instance.unwrap_or(0).into(), 0..=191)?;
         check("mode", self.mode.0.into(), 0..=last_mode)?;
         check("preference", self.preference.into(), 0..=7)?;
         check("metric (1 needs the metrics feature)", self.metric.is_some().into(), 0..=metrics)?;

@@ -225,8 +225,7 @@ impl Rpl<'_> {
     ) {
         let Some(index) = self.admit(from, dio.rank) else { return };
         let (joined, from_parent) = (self.is_joined(), self.position.parent == Some(index));
-        let (Some(neighbour), Some(dodag)) = (self.neighbours.get_mut(index), &mut self.dodag)
-        else {
+        let (Some(neighbour), Some(dodag)) = (self.neighbours.get_mut(index), &self.dodag) else {
             return;
         };
         if multicast && dio.rank < self.position.rank && neighbour.rank != Rank::INFINITE {
@@ -239,6 +238,8 @@ impl Rpl<'_> {
         neighbour.set_metric(offer.metric.filter(|it| Some(it.0) == dodag.metric).map(|it| it.1));
         // Any change counts, since a parent that has rebooted counts from anywhere.
         let wants_daos = core::mem::replace(&mut neighbour.dtsn, dio.dtsn) != dio.dtsn;
+        self.weigh(index);
+        let Some(dodag) = &mut self.dodag else { return };
         if dio.rank == Rank::INFINITE || joined && !from_parent && dodag.prefix.is_some() {
             return;
         }

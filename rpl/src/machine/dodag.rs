@@ -107,6 +107,8 @@ impl Offer {
         }
         if info.autonomous && self.prefix.is_none() {
             (info.address, info.router_address) = (info.prefix().address(), false);
+            // A router must not hand this flag on (section 6.7.10).
+            info.on_link = false;
             // Classic Contiki leaves both lifetimes at zero, and means for ever.
             if info.valid_lifetime_secs == 0 {
                 (info.valid_lifetime_secs, info.preferred_lifetime_secs) = (u32::MAX, u32::MAX);

@@ -23,6 +23,11 @@ impl Id {
         Self([u32::from_ne_bytes([a, b, c, d]), u32::from_ne_bytes([e, f, g, h])])
     }
 
+    /// Any order serves, as long as it is always the same.
+    fn key(self) -> u64 {
+        u64::from(self.0[1]) << 32 | u64::from(self.0[0])
+    }
+
     pub(super) fn of_link_local(address: Ipv6Addr) -> Option<Self> {
         address.octets().starts_with(&[0xfe, 0x80, 0, 0, 0, 0, 0, 0]).then(|| Self::of(address))
     }
@@ -55,13 +60,22 @@ pub struct Neighbour {
     pub is_child: bool,
 }
 
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug)]
+    pub(super) struct Notes: u8 {
+        /// The owner was last told that this is a child.
+        const TOLD_CHILD = 1;
+        /// A frame was acknowledged since the last survey.
+        const FRESH = 1 << 1;
+    }
+}
+
 /// Room for one neighbour, in 24 bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct NeighbourSlot {
     pub(super) id: Id,
     pub(super) child_until: Deadline,
     pub(super) rank: Rank,
-    /// Zero in a free slot.
     pub(super) etx: u16,
     /// The value in its metric container.
     pub(super) metric: Option<core::num::NonZeroU16>,
@@ -70,10 +84,9 @@ pub struct NeighbourSlot {
     pub(super) checks: u8,
     /// Unacknowledged frames in a row.
     pub(super) failures: u8,
-    /// Whether a frame was acknowledged since the last survey.
-    pub(super) fresh: bool,
-    /// Whether the owner was last told that this is a child.
-    told_child: bool,
+    pub(super) notes: Notes,
+    /// No part of this entry: the index of the one whose identifier sorts into this place.
+    sorted: u16,
 }
 
 motenet_base::format_as_debug!(NeighbourSlot);
@@ -89,13 +102,9 @@ impl NeighbourSlot {
         dtsn: Lollipop(0),
         checks: 0,
         failures: 0,
-        fresh: false,
-        told_child: false,
+        notes: Notes::empty(),
+        sorted: 0,
     };
-
-    fn is_free(&self) -> bool {
-        self.etx == 0
-    }
 
     pub(super) fn is_child(&self) -> bool {
         self.child_until != Deadline::PAST
@@ -128,7 +137,7 @@ impl NeighbourSlot {
         self.etx = self.etx - (self.etx >> shift) + (sample >> shift);
         self.checks = self.checks.saturating_add(1);
         self.failures = if acknowledged { 0 } else { self.failures.saturating_add(1) };
-        self.fresh = acknowledged;
+        self.notes.set(Notes::FRESH, acknowledged);
     }
 
     pub(super) fn view(&self) -> Neighbour {
@@ -143,72 +152,126 @@ impl Default for NeighbourSlot {
     }
 }
 
-/// Entries never move, so an index names one until it is replaced.
-pub(super) struct Neighbours<'a>(&'a mut [NeighbourSlot]);
+/// Entries never move, so an index names one until it is replaced. The used slots come first, and
+/// their `sorted` fields list them by identifier, so that a lookup is a binary search.
+pub(super) struct Neighbours<'a> {
+    slots: &'a mut [NeighbourSlot],
+    len: usize,
+}
 
 impl<'a> Neighbours<'a> {
+    /// There must be at most 65,535 slots.
     pub(super) fn new(slots: &'a mut [NeighbourSlot]) -> Self {
-        slots.fill(NeighbourSlot::EMPTY);
-        Self(slots)
+        Self { slots, len: 0 }
+    }
+
+    pub(super) fn all(&self) -> &[NeighbourSlot] {
+        self.slots.get(..self.len).unwrap_or_default()
+    }
+
+    pub(super) fn all_mut(&mut self) -> &mut [NeighbourSlot] {
+        self.slots.get_mut(..self.len).unwrap_or_default()
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (usize, &NeighbourSlot)> {
-        self.0.iter().enumerate().filter(|(_, slot)| !slot.is_free())
-    }
-
-    /// Free slots too.
-    pub(super) fn all_mut(&mut self) -> &mut [NeighbourSlot] {
-        self.0
+        self.all().iter().enumerate()
     }
 
     pub(super) fn get(&self, index: usize) -> Option<&NeighbourSlot> {
-        self.0.get(index)
+        self.slots.get(index)
     }
 
     pub(super) fn get_mut(&mut self, index: usize) -> Option<&mut NeighbourSlot> {
-        self.0.get_mut(index)
+        self.slots.get_mut(index)
     }
 
+    /// The index and the key of the entry that sorts into this place.
+    fn at(&self, place: usize) -> Option<(usize, u64)> {
+        let index = self.get(place)?.sorted.into();
+        Some((index, self.get(index)?.id.key()))
+    }
+
+    #[inline(never)]
     pub(super) fn find(&self, id: Id) -> Option<usize> {
-        self.0.iter().position(|slot| slot.id == id && !slot.is_free())
+        let (mut low, mut high) = (0, self.len);
+        while low < high {
+            let middle = (low + high) / 2;
+            match self.at(middle)? {
+                (index, key) if key == id.key() => return Some(index),
+                (_, key) if key < id.key() => low = middle + 1,
+                _ => high = middle,
+            }
+        }
+        None
     }
 
     pub(super) fn find_mut(&mut self, id: Id) -> Option<&mut NeighbourSlot> {
         self.get_mut(self.find(id)?)
     }
 
-    /// Finds a neighbour, or puts it in place of the worst one, if that is worse than a newcomer
-    /// of this rank. The parent and the children stay.
+    /// Finds a neighbour, or gives it a free slot, or that of the worst one if that is worse than
+    /// a newcomer of this rank. The parent and the children stay.
     pub(super) fn admit(&mut self, id: Id, rank: Rank, parent: Option<usize>) -> Option<usize> {
         if let Some(index) = self.find(id) {
             return Some(index);
         }
+        let (index, sorted) = if self.len < self.slots.len() {
+            self.len += 1;
+            (self.len - 1, (self.len - 1) as u16)
+        } else {
+            self.worst(rank, parent)?
+        };
+        *self.get_mut(index)? = NeighbourSlot {
+            id,
+            rank: Rank::INFINITE,
+            etx: UNTRIED_ETX,
+            sorted,
+            ..NeighbourSlot::EMPTY
+        };
+        self.sort();
+        Some(index)
+    }
+
+    /// The index and the `sorted` field of the entry that gives way to a newcomer of this rank.
+    fn worst(&self, rank: Rank, parent: Option<usize>) -> Option<(usize, u16)> {
         let (mut worst, mut chosen) = (u32::from(rank.0) + u32::from(UNTRIED_ETX), None);
-        for (index, slot) in self.0.iter().enumerate() {
-            let badness = if slot.is_free() {
-                u32::MAX
-            } else {
-                u32::from(slot.rank.0) + u32::from(slot.etx)
-            };
-            if badness > worst && Some(index) != parent && !slot.is_child() && !slot.told_child {
-                (worst, chosen) = (badness, Some(index));
+        for (index, slot) in self.slots.iter().enumerate() {
+            let badness = u32::from(slot.rank.0) + u32::from(slot.etx);
+            let is_child = slot.is_child() || slot.notes.contains(Notes::TOLD_CHILD);
+            if badness > worst && Some(index) != parent && !is_child {
+                (worst, chosen) = (badness, Some((index, slot.sorted)));
             }
         }
-        *self.get_mut(chosen?)? =
-            NeighbourSlot { id, rank: Rank::INFINITE, etx: UNTRIED_ETX, ..NeighbourSlot::EMPTY };
         chosen
+    }
+
+    /// A gnome sort, which is short, and takes linear time when one entry is out of place.
+    fn sort(&mut self) -> Option<()> {
+        let mut place = 1;
+        while place < self.len {
+            let ((before, low), (after, high)) = (self.at(place - 1)?, self.at(place)?);
+            if low > high {
+                self.get_mut(place - 1)?.sorted = after as u16;
+                self.get_mut(place)?.sorted = before as u16;
+                place = (place - 1).max(1);
+            } else {
+                place += 1;
+            }
+        }
+        Some(())
     }
 
     /// Whether a further child would still leave a quarter of the slots to possible parents.
     pub(super) fn has_room_for_child(&self) -> bool {
-        self.0.iter().filter(|slot| slot.is_child()).count()
-            < self.0.len() - self.0.len().div_ceil(4)
+        self.all().iter().filter(|slot| slot.is_child()).count() < self.slots.len() * 3 / 4
     }
 
     pub(super) fn next_child_change(&mut self) -> Option<(Id, bool)> {
-        let slot = self.0.iter_mut().find(|slot| slot.is_child() != slot.told_child)?;
-        slot.told_child = slot.is_child();
-        Some((slot.id, slot.told_child))
+        let is_news =
+            |slot: &&mut NeighbourSlot| slot.is_child() != slot.notes.contains(Notes::TOLD_CHILD);
+        let slot = self.all_mut().iter_mut().find(is_news)?;
+        slot.notes.toggle(Notes::TOLD_CHILD);
+        Some((slot.id, slot.is_child()))
     }
 }
 
@@ -229,5 +292,21 @@ mod tests {
             );
         }
         assert_eq!(size_of::<NeighbourSlot>(), 24);
+    }
+
+    #[test]
+    fn every_entry_is_found_however_often_others_are_replaced() {
+        use motenet_base::{Random, SeededRandom};
+
+        let (mut slots, mut random) = ([NeighbourSlot::EMPTY; 37], SeededRandom::new(1));
+        let mut table = Neighbours::new(&mut slots);
+        for _ in 0..2000 {
+            let id = Id([random.below(12), random.below(12)]);
+            assert_eq!(table.find(id), table.all().iter().position(|slot| slot.id == id));
+            let index = table.admit(id, Rank(0), None).unwrap();
+            table.get_mut(index).unwrap().rank = Rank(1 + random.below(1000) as u16);
+            assert!(table.iter().all(|(index, slot)| table.find(slot.id) == Some(index)));
+        }
+        assert_eq!(table.all().len(), 37);
     }
 }

@@ -27,6 +27,8 @@ pub(super) struct Position {
     pub(super) lowest: Rank,
     /// When the parent last acknowledged a frame, or first failed to.
     pub(super) answered: Instant,
+    /// No path through a neighbour costs less than this, so a parent near it needs no search.
+    pub(super) least_cost: u32,
     /// Steps until the poisoning ends.
     pub(super) poison_left: u8,
 }
@@ -40,6 +42,7 @@ impl Position {
         recent: Rank::INFINITE,
         lowest: Rank::INFINITE,
         answered: Instant::ZERO,
+        least_cost: 0,
         poison_left: 0,
     };
 
@@ -50,11 +53,17 @@ impl Position {
 
 /// What the node would get from one parent.
 #[derive(Clone, Copy)]
-struct Choice {
+pub(super) struct Choice {
     index: usize,
     rank: Rank,
     cost: u32,
     threshold: u32,
+}
+
+impl Choice {
+    fn yields_to(&self, cost: u32) -> bool {
+        cost.saturating_add(self.threshold) < self.cost
+    }
 }
 
 impl<'a> Rpl<'a> {
@@ -77,7 +86,6 @@ impl<'a> Rpl<'a> {
         Some(parent.metric()?.saturating_add(if kind == PathMetric::Etx { parent.etx } else { 1 }))
     }
 
-    #[inline(never)]
     fn assess(&self, index: usize) -> Option<Choice> {
         let (dodag, neighbour) = (self.dodag.as_ref()?, self.neighbours.get(index)?);
         if neighbour.rank == Rank::INFINITE || neighbour.rank < dodag.root_rank() {
@@ -119,32 +127,48 @@ impl<'a> Rpl<'a> {
         neighbour.rank < self.position.recent.plus(if neighbour.is_child() { 0 } else { hop })
     }
 
-    /// Looks again at every neighbour, after any has changed.
+    /// Must follow any change that could make a neighbour cheaper.
+    #[inline(never)]
+    pub(super) fn weigh(&mut self, index: usize) -> Option<Choice> {
+        let choice = self.assess(index)?;
+        self.position.least_cost = self.position.least_cost.min(choice.cost);
+        Some(choice)
+    }
+
+    /// The cheapest of the safe neighbours.
+    fn search(&mut self) -> Option<Choice> {
+        let mut best: Option<Choice> = None;
+        self.position.least_cost = u32::MAX;
+        for index in 0..self.neighbours.all().len() {
+            // The unsafe are weighed too, since they can become safe with no word from them.
+            if let Some(choice) = self.weigh(index)
+                && self.neighbours.get(index).is_some_and(|neighbour| self.is_safe(neighbour))
+                && best.is_none_or(|best| choice.cost < best.cost)
+            {
+                best = Some(choice);
+            }
+        }
+        best
+    }
+
+    /// Keeps, changes or gives up the parent, after a neighbour has changed.
     #[inline(never)]
     pub(super) fn choose_parent(&mut self, now: Instant) {
         if self.is_root() || self.stopped || self.position.is_poisoning() {
             return;
         }
-        let present = self.position.parent.and_then(|index| self.assess(index));
-        let mut best: Option<(Choice, bool)> = None;
-        for (index, neighbour) in self.neighbours.iter() {
-            if self.is_safe(neighbour)
-                && let Some(choice) = self.assess(index)
-                && best.is_none_or(|(best, _)| choice.cost < best.cost)
-            {
-                best = Some((choice, neighbour.is_checked()));
-            }
-        }
-        let chosen = match (present, best) {
-            (Some(present), Some((best, checked)))
-                if best.cost.saturating_add(present.threshold) < present.cost =>
-            {
-                if !checked {
+        let present = self.position.parent.and_then(|index| self.weigh(index));
+        let may_change = present.is_none_or(|it| it.yields_to(self.position.least_cost));
+        let chosen = match (present, if may_change { self.search() } else { None }) {
+            (Some(present), Some(best)) if present.yields_to(best.cost) => {
+                if self.neighbours.get(best.index).is_some_and(NeighbourSlot::is_checked) {
+                    best
+                } else {
                     self.probe_soon(now, best.index);
+                    present
                 }
-                if checked { best } else { present }
             }
-            (Some(choice), _) | (None, Some((choice, _))) => choice,
+            (Some(choice), _) | (None, Some(choice)) => choice,
             (None, None) if self.is_joined() => return self.detach(now),
             (None, None) => return self.wait_for_parent(now, self.config.solicit_interval),
         };

@@ -6,7 +6,7 @@ use core::net::Ipv6Addr;
 use motenet_base::Instant;
 
 use super::Rpl;
-use super::neighbours::Id;
+use super::neighbours::{Id, Notes};
 use super::timers::{Timer, halved};
 use super::transmit::Note;
 use crate::Rank;
@@ -24,28 +24,35 @@ impl Rpl<'_> {
         let id = Id::of(neighbour);
         let Some(index) = self.neighbours.find(id) else { return };
         let is_parent = self.position.parent == Some(index);
-        let has_rival = self.neighbours.iter().any(|(at, slot)| at != index && self.is_safe(slot));
         let Some(slot) = self.neighbours.get_mut(index) else { return };
         slot.record(acknowledged, attempts);
         if is_parent && slot.failures <= 1 {
             self.position.answered = now;
         }
-        // Leaving costs every node below its route, so the only parent may be jammed for a moment.
-        let is_spared =
-            is_parent && !has_rival && now - self.position.answered < self.config.repair_delay;
         // Most results are for a child, or for a parent that has no rival.
         let matters = is_parent || slot.rank != Rank::INFINITE;
-        if slot.failures >= self.config.max_failures && !is_spared {
-            slot.rank = Rank::INFINITE;
+        if slot.failures >= self.config.max_failures && !(is_parent && self.spares(now, index)) {
+            if let Some(slot) = self.neighbours.get_mut(index) {
+                slot.rank = Rank::INFINITE;
+            }
             // Its routes stay: a jam looks like this too, and nothing would bring them back.
             self.remove_child(now, id, false);
         }
         if matters {
+            if !is_parent {
+                self.weigh(index);
+            }
             self.choose_parent(now);
         }
         if !acknowledged && self.position.parent == Some(index) {
             self.probe_soon(now, index);
         }
+    }
+
+    /// Leaving costs every node below its route, so the only parent may be jammed for a moment.
+    fn spares(&self, now: Instant, parent: usize) -> bool {
+        now - self.position.answered < self.config.repair_delay
+            && !self.neighbours.iter().any(|(index, slot)| index != parent && self.is_safe(slot))
     }
 
     #[inline(never)]
@@ -70,7 +77,8 @@ impl Rpl<'_> {
         self.position.recent = self.position.rank.min(self.position.advertised);
         self.surveys = self.surveys.wrapping_add(1);
         let Some(slot) = self.neighbours.get_mut(parent) else { return };
-        let (fresh, id) = (core::mem::take(&mut slot.fresh), slot.id);
+        let (fresh, id) = (slot.notes.contains(Notes::FRESH), slot.id);
+        slot.notes.remove(Notes::FRESH);
         if !fresh {
             self.queue(Note::Dis(id));
         }

@@ -2,7 +2,7 @@
 
 use motenet_base::{Duration, Instant};
 
-use super::Rpl;
+use super::{ROOT, Rpl};
 use crate::trickle::{is_due, second_half};
 
 #[derive(Clone, Copy)]
@@ -44,7 +44,8 @@ impl Timer {
     ];
 }
 
-pub(super) struct Timers([Instant; Timer::ALL.len()]);
+/// The last timer is only a root's.
+pub(super) struct Timers([Instant; Timer::ALL.len() - !ROOT as usize]);
 
 impl Timers {
     pub(super) const NONE: Self = Self([Instant::MAX; _]);

@@ -237,6 +237,70 @@ fn the_roots_flags_are_handed_on_and_may_change() {
 }
 
 #[test]
+fn a_prefix_is_never_handed_on_as_on_the_link() {
+    let mut router = Bench::new(Config::default(), link_local(SUBJECT), 0);
+    let mut info = PrefixInfo::new(Prefix::new(global(0), 64));
+    info.on_link = true;
+    router.hear_dio(1, Mode::STORING, 256, |options| options[1] = ControlOption::Prefix(info));
+    info.on_link = false;
+    let dios = router.run(5, Message::DIO);
+    assert_eq!(dios[0].dio().options.iter().last(), Some(ControlOption::Prefix(info)));
+}
+
+#[test]
+fn a_rival_wins_whichever_side_changes_and_however_long_the_parent_was_best() {
+    type Change = fn(&mut Bench);
+    let changes: [Change; 4] = [
+        |router| router.hear_dio(2, Mode::STORING, 128, |_| {}),
+        |router| report(router, 2, 1),
+        |router| router.hear_dio(1, Mode::STORING, 700, |_| {}),
+        |router| report(router, 1, 5),
+    ];
+    fn report(router: &mut Bench, node: usize, attempts: u8) {
+        (0..60).for_each(|_| {
+            router.rpl.handle_link_result(router.now, link_local(node), true, attempts)
+        });
+    }
+    for (number, change) in changes.into_iter().enumerate() {
+        let mut router = storing_router();
+        router.hear_dio(1, Mode::STORING, 400, |_| {});
+        router.hear_dio(2, Mode::STORING, 300, |_| {});
+        report(&mut router, 2, 3);
+        report(&mut router, 1, 3);
+        assert_eq!(router.rpl.parent(), Some(link_local(1)));
+        change(&mut router);
+        assert_eq!(router.rpl.parent(), Some(link_local(2)), "{number}");
+    }
+}
+
+#[test]
+fn a_host_with_no_slot_and_a_message_with_no_room_are_counted() {
+    let mut router = Bench::new(Config::default(), link_local(SUBJECT), 0);
+    assert_eq!(router.rpl.add_host(router.now, global(9).into()), Err(Error::TableFull));
+    let now = router.rpl.poll_timeout().unwrap();
+    router.rpl.handle_timeout(now);
+    assert_eq!(router.rpl.poll_transmit(now, &mut [0; 1]), None);
+    assert_eq!((router.rpl.stats().routes_full, router.rpl.stats().unsent_messages), (1, 1));
+}
+
+#[test]
+fn a_dao_for_everything_for_the_receiver_or_with_no_parent_is_refused() {
+    let mut root = Bench::root(Mode::NON_STORING, 4);
+    for (target, parent) in
+        [(Prefix::DEFAULT, Some(1)), (global(0).into(), Some(1)), (global(9).into(), None)]
+    {
+        let options = [
+            ControlOption::Target(Target::new(target)),
+            ControlOption::Transit(transit(240, 30, parent)),
+        ];
+        let mut dao = Dao::new(0, Lollipop(7));
+        (dao.wants_ack, dao.options) = (true, List::new(&options));
+        root.hear(global(9), global(0), Message::Dao(dao));
+        assert_eq!((root.run(0, Message::DAO_ACK)[0].body[3], root.vias()), (128, vec![]));
+    }
+}
+
+#[test]
 fn a_parent_is_named_by_the_address_that_it_announces() {
     // The second is the bare prefix, which Contiki-NG leaves under the flag.
     for (announced, named) in
@@ -314,6 +378,7 @@ fn a_setting_out_of_range_is_named() {
         refusal(|it| it.dodag.min_hop_rank_increase = 0)
             .starts_with("dodag.min_hop_rank_increase is 0")
     );
+    assert!(refusal(|it| it.instance = Some(192)).starts_with("instance is 192"));
     assert!(refusal(|_| {}).starts_with("neighbour slots is 0"));
     assert_eq!(Config::slow_links().validate(), Ok(()));
 }

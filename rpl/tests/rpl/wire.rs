@@ -46,3 +46,16 @@ fn unknown_codes_and_options_come_back_as_they_were() {
         assert_eq!(out[..len], body);
     }
 }
+
+#[test]
+fn a_value_too_wide_for_its_field_is_not_written() {
+    use motenet_rpl::{Mode, Rank};
+
+    let mut dio = Dio::new(0, std::net::Ipv6Addr::LOCALHOST, Mode(8), Rank(1));
+    assert_eq!(Message::Dio(dio).emit(&mut [0; 400]), Err(Error::FieldOverflow));
+    (dio.mode, dio.options) = (Mode::STORING, Options::new(&[ControlOption::Other(99, &[0; 256])]));
+    assert_eq!(Message::Dio(dio).emit(&mut [0; 400]), Err(Error::FieldOverflow));
+    let colour = MetricValue::LinkColour { colour: 1024, links: 0 };
+    assert_eq!(colour.emit(&mut [0; 2]), Err(Error::FieldOverflow));
+    assert_eq!(MetricValue::Etx(1).emit(&mut [0; 1]), Err(Error::BufferFull));
+}
