@@ -135,18 +135,19 @@ impl Codec<'_> {
         match Dispatch::of(first) {
             Some(Dispatch::Ipv6) => Ok(Headers::new(1, 0, false)),
             Some(Dispatch::Hc1) if cfg!(feature = "hc1") => expand_hc1(link, input, out),
-            Some(Dispatch::Page(1)) => {
-                let page = Page1::parse(input)?;
-                let mut headers = if page.headers.is_empty() {
-                    self.decompress_iphc(link, page.rest, out)?
-                } else if cfg!(feature = "routing-headers") {
-                    self.expand_routing(link, &page, out)?
-                } else {
-                    return Err(Error::UnsupportedDispatch(first));
-                };
-                headers.read += input.len() - page.rest.len();
-                headers.sized_for(input, out)
-            }
+            Some(Dispatch::Page(1)) => match Page1::without_headers(input) {
+                Some(rest) => {
+                    let headers = self.decompress_iphc(link, rest, out)?;
+                    Ok(Headers { read: headers.read + input.len() - rest.len(), ..headers })
+                }
+                None if cfg!(feature = "routing-headers") => {
+                    let page = Page1::parse(input)?;
+                    let mut headers = self.expand_routing(link, &page, out)?;
+                    headers.read += input.len() - page.rest.len();
+                    headers.sized_for(input, out)
+                }
+                None => Err(Error::UnsupportedDispatch(first)),
+            },
             _ => Err(Error::UnsupportedDispatch(first)),
         }
     }

@@ -98,9 +98,12 @@ impl Codec<'_> {
         let mut headers = self.decompress_iphc(&self.link_inside(link, page)?, page.rest, out)?;
         let (inner, _) = Ipv6Header::parse(out)?;
 
-        // The new headers are written after the old, and then turned into place.
+        // The new headers are written after the later ones, and then turned into place. Nothing
+        // past their end is touched, since other fragments may lie there already.
+        let later = headers.written - Ipv6Header::LEN;
+        rotate(out.get_mut(..headers.written).unwrap_or_default(), Ipv6Header::LEN);
         let mut writer = Writer::new(out);
-        writer.reserve(headers.written)?;
+        writer.reserve(later)?;
         if let Some((hop_limit, src)) = tunnel {
             let implied = if first.goes_down() { Some(inner.dst) } else { self.root };
             let end = first.stops(src).last().or(implied).ok_or(Error::UnknownRoot)?;
@@ -108,15 +111,8 @@ impl Codec<'_> {
             self.write_chain(outer, &first, &mut writer)?;
         }
         self.write_chain(inner, if tunnel.is_some() { &second } else { &first }, &mut writer)?;
-        let added = writer.len() - headers.written;
-        let all = writer.into_written();
-        // Old header, old rest, new ones becomes new ones, old rest, old header.
-        rotate(
-            all.get_mut(Ipv6Header::LEN..).unwrap_or_default(),
-            headers.written - Ipv6Header::LEN,
-        );
-        rotate(all, Ipv6Header::LEN);
-        headers.written += added - Ipv6Header::LEN;
+        headers.written = writer.len();
+        rotate(writer.into_written(), later);
         Ok(headers)
     }
 

@@ -276,7 +276,7 @@ impl<'a> Interface<'a> {
 
     /// How many packets and fragments wait to be sent.
     pub fn queued(&self) -> usize {
-        self.queue.iter().count()
+        self.queue.len()
     }
 
     /// The counts so far.

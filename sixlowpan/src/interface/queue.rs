@@ -103,6 +103,10 @@ impl<'a> Queue<'a> {
         self.slots.get_mut(index)?.0.as_mut()
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.iter().count()
+    }
+
     /// How many of the packets are not control messages.
     pub(super) fn load(&self) -> usize {
         self.iter().filter(|entry| entry.class != Class::Control).count()
@@ -117,8 +121,7 @@ impl<'a> Queue<'a> {
     }
 
     pub(super) fn room_for_data(&self) -> usize {
-        let reserve_left = self.reserved.saturating_sub(self.iter().count() - self.load());
-        self.slots.len().saturating_sub(self.iter().count() + reserve_left)
+        self.slots.len().saturating_sub(self.len().max(self.load() + self.reserved))
     }
 
     pub(super) fn push(&mut self, entry: Entry, may_use_reserve: bool) -> Result<(), Packet> {
@@ -131,12 +134,15 @@ impl<'a> Queue<'a> {
     }
 
     pub(super) fn remove(&mut self, pool: &mut Pool<'_>, index: usize) {
-        let (len, mut carried) = (self.iter().count(), None);
-        for slot in self.slots.get_mut(index..len).unwrap_or_default().iter_mut().rev() {
-            carried = core::mem::replace(&mut slot.0, carried);
-        }
-        if let Some(entry) = carried {
+        let mut rest = self.slots.get_mut(index..).unwrap_or_default();
+        if let Some(entry) = rest.first_mut().and_then(|slot| slot.0.take()) {
             pool.free(entry.packet);
+        }
+        while let [gap, later @ ..] = rest
+            && let [next @ QueueSlot(Some(_)), ..] = later
+        {
+            gap.0 = next.0.take();
+            rest = later;
         }
     }
 
@@ -155,12 +161,13 @@ impl<'a> Queue<'a> {
             let entry = self.slots.get(index)?.0.as_ref()?;
             entry.hop.src.map(|_| Holding { sender: entry.hop.src, advanced: entry.due })
         };
-        let greediest =
-            Contest { len: self.iter().count(), holding: &holding, sender }.greediest()?;
-        let loose = self
-            .iter()
-            .enumerate()
-            .filter(|(_, it)| it.hop.src == greediest && it.with_link.is_none());
-        loose.max_by_key(|(_, entry)| entry.class).map(|(index, _)| index)
+        let greediest = Contest { len: self.len(), holding: &holding, sender }.greediest()?;
+        let (mut newest, mut class) = (None, Class::Control);
+        for (index, entry) in self.iter().enumerate() {
+            if entry.hop.src == greediest && entry.with_link.is_none() && entry.class >= class {
+                (newest, class) = (Some(index), entry.class);
+            }
+        }
+        newest
     }
 }

@@ -24,12 +24,7 @@ impl Interface<'_> {
     ) -> Option<Transmit> {
         self.polled = now;
         loop {
-            let (index, entry) = (self.queue.iter().enumerate())
-                .filter(|(index, entry)| {
-                    self.due(entry) <= now && self.queue.is_next(*index, entry)
-                })
-                .filter(|(_, entry)| link.is_ready(entry.hop.dst, entry.class == Class::Control))
-                .min_by_key(|(_, entry)| entry.class)?;
+            let (index, entry) = self.most_urgent(now, link)?;
             let (dst, control) = (entry.hop.dst, entry.class == Class::Control);
             let others = self.queue.iter().filter(|other| other.hop.dst == dst).count() - 1;
             let room = link.room(dst).min(out.len());
@@ -44,6 +39,21 @@ impl Interface<'_> {
             }
             self.queue.remove(pool, index);
         }
+    }
+
+    /// The oldest packet of the most urgent class that can be sent now.
+    fn most_urgent(&self, now: Instant, link: &dyn LinkLayer) -> Option<(usize, &Entry)> {
+        let mut best: Option<(usize, &Entry)> = None;
+        for (index, entry) in self.queue.iter().enumerate() {
+            if best.is_none_or(|(_, best)| entry.class < best.class)
+                && self.due(entry) <= now
+                && self.queue.is_next(index, entry)
+                && link.is_ready(entry.hop.dst, entry.class == Class::Control)
+            {
+                best = Some((index, entry));
+            }
+        }
+        best
     }
 
     /// Takes the end of the frame for `dst`, and says whether that tells how good the link is. It
@@ -72,7 +82,8 @@ impl Interface<'_> {
         }
         let failed_tries = if delivered { 0 } else { entry.tries.saturating_add(1) };
         (entry.tries, entry.due) = (0, now + gap);
-        let later = first_payload(pool.get(&entry.packet)).map_or(0, |(_, rest)| rest.len());
+        let bytes = if FORWARDING { pool.get(&entry.packet) } else { &[] };
+        let later = first_payload(bytes).map_or(0, |(_, rest)| rest.len());
         match &mut entry.progress {
             Progress::Ready(_) if FORWARDING && later > 0 => {
                 _ = pool.edit(&entry.packet, 0, |lent| lent.remove(0..lent.len() - later));
@@ -166,15 +177,16 @@ impl Interface<'_> {
                 None => return Ok(cut),
             }
         }
+        if !FORWARDING {
+            return Ok(None);
+        }
         let (bytes, mut writer) = (pool.get(&entry.packet), Writer::new(out));
         let Progress::Recoverable(resender) = &mut entry.progress else {
             let (payload, rest) = first_payload(bytes).ok_or(Error::Truncated)?;
             writer.bytes(payload)?;
             return Ok(Some((writer.len(), !rest.is_empty())));
         };
-        if !FORWARDING {
-            return Ok(None);
-        } else if resender.waits() {
+        if resender.waits() {
             self.tag = self.tag.wrapping_add(1);
             if !resender.timed_out(self.tag as u8) {
                 return Ok(None);

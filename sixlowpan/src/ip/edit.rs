@@ -113,12 +113,9 @@ pub fn advance_source_route(packet: &mut [u8], offset: usize) -> Result<Ipv6Addr
     let parsed = parsed.as_ref().map_err(|&error| error)?;
     let header = parsed.extensions().find(|&(at, _)| at == offset);
     let route = header.ok_or(Error::InvalidSourceRoute)?.1.source_route()?;
-    let (route, here) = (route.ok_or(Error::InvalidSourceRoute)?, parsed.header.dst);
-    let next = route.remaining(here).next().ok_or(Error::InvalidSourceRoute)?;
-    if next.is_multicast() || here.is_multicast() || route.remaining(here).any(|stop| stop == here)
-    {
-        return Err(Error::InvalidSourceRoute);
-    }
+    let (route, here) = (route.ok_or(Error::InvalidSourceRoute)?, &parsed.header.dst);
+    let next = route.next_stop(here).ok_or(Error::InvalidSourceRoute)?;
+    let here = *here;
     let ((at, len), left) = (route.next_place(), route.segments_left() - 1);
     patch(packet, offset + 3, &[left])?;
     patch(packet, offset + at, here.octets().get(16 - len..).unwrap_or_default())?;

@@ -38,6 +38,10 @@ impl<'a> Ipv6Packet<'a> {
                 final_dst = route.end(header.dst).unwrap_or(final_dst);
             }
             protocol = extension.next_header;
+            // Anywhere but first, it counts as an unknown protocol (RFC 8200, 4).
+            if protocol == Protocol::HOP_BY_HOP {
+                break;
+            }
         }
         let (extensions, payload) = (reader.since(start), reader.rest());
         Ok(Self { header, protocol, payload, final_dst, extensions })

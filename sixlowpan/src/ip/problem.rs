@@ -7,6 +7,8 @@ use motenet_base::{Duration, Instant, PacketBuf, Writer};
 use super::{Icmpv6, Ipv6Header, Ipv6Packet, MIN_MTU, Protocol, edit};
 use crate::Error;
 
+const REDIRECT: u8 = 137;
+
 /// Why a packet is sent back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -36,11 +38,14 @@ impl Problem {
     /// How many bytes an error adds to the packet that it quotes.
     pub const OVERHEAD: usize = Ipv6Header::LEN + 8;
 
-    /// Whether `packet` may be answered with this error. An error never is.
+    /// Whether `packet` may be answered with this error. An error or a redirect never is.
     pub fn may_answer(self, packet: &Ipv6Packet<'_>) -> bool {
         let Ipv6Header { src, dst, .. } = packet.header;
         let is_error = packet.protocol == Protocol::ICMPV6
-            && packet.payload.first().is_none_or(|&kind| kind < Icmpv6::ECHO_REQUEST);
+            && packet
+                .payload
+                .first()
+                .is_none_or(|&kind| kind < Icmpv6::ECHO_REQUEST || kind == REDIRECT);
         let answers_groups = matches!(self, Self::TooBig(_) | Self::UnknownOption(_));
         !(is_error || src.is_unspecified() || src.is_multicast())
             && (answers_groups || !dst.is_multicast())

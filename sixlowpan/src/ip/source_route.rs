@@ -63,6 +63,18 @@ impl<'a> SourceRoute<'a> {
         coalesce(*dst, self.stops.get(start..start + self.stop_len).unwrap_or(self.last))
     }
 
+    /// The stop after `here`, unless either is a group or the route comes back to `here`.
+    pub(super) fn next_stop(&self, here: &Ipv6Addr) -> Option<Ipv6Addr> {
+        let mut stop = *here;
+        for later in 1..=usize::from(self.segments_left) {
+            stop = self.stop(self.count().wrapping_sub(later), here);
+            if stop == *here {
+                return None;
+            }
+        }
+        (self.segments_left > 0 && !stop.is_multicast() && !here.is_multicast()).then_some(stop)
+    }
+
     /// The last stop, unless the packet has reached it.
     pub(super) fn end(&self, dst: Ipv6Addr) -> Option<Ipv6Addr> {
         (self.segments_left > 0).then(|| coalesce(dst, self.last))

@@ -40,7 +40,7 @@ pub fn split_last(
     let (most, bytes) = (mtu.saturating_sub(data) & !7, len.saturating_sub(data));
     let pieces = bytes.saturating_sub(1).checked_div(most).ok_or(Error::BufferFull)? + 1;
     // Even pieces halve what each router must hold, and follow each other down a path.
-    let kept = (bytes / pieces * (pieces - 1)).div_ceil(8) * 8;
+    let kept = (bytes * (pieces - 1) / pieces).div_ceil(8) * 8;
     let offset =
         u16::try_from(usize::from(fields.offset) + kept).map_err(|_| Error::FieldOverflow)?;
     let piece = pool.allocate(len - kept)?;

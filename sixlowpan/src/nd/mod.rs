@@ -28,6 +28,7 @@ pub const MAX_MESSAGE: usize = 480;
 
 const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 const ALL_ROUTERS: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2);
+const SOLICITED_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 1, 0xff00, 0);
 /// A packet that still has this hop limit has crossed no router.
 const ON_LINK: u8 = 255;
 const MULTIHOP: u8 = 64;
@@ -67,7 +68,11 @@ impl<'a> Input<'a> {
         let valid = match message.body {
             Body::RouterSolicitation => on_link,
             Body::RouterAdvertisement(_) => on_link && src.is_unicast_link_local(),
-            Body::NeighbourSolicitation(target) => on_link && !target.is_multicast(),
+            Body::NeighbourSolicitation(target) => {
+                let is_solicited_node =
+                    header.dst.to_bits() >> 24 == SOLICITED_NODES.to_bits() >> 24;
+                on_link && !target.is_multicast() && (is_solicited_node || !src.is_unspecified())
+            }
             Body::NeighbourAdvertisement(NeighbourAdvertisement { target, solicited, .. }) => {
                 on_link && !target.is_multicast() && !(solicited && header.dst.is_multicast())
             }

@@ -23,6 +23,8 @@ pub struct Network<'a> {
     /// With the second in which it expires.
     prefix: Option<(Ipv6Addr, u32)>,
     pub(super) border: Option<BorderRouter>,
+    /// The second from which the border router's version no longer counts.
+    border_expires: u32,
     /// Rises with each change that was made by hand.
     pub(super) edits: u32,
 }
@@ -34,7 +36,7 @@ fn seconds(now: Instant) -> u32 {
 impl<'a> Network<'a> {
     /// A network with no prefix yet, and room for as many contexts as `contexts` is long.
     pub fn new(contexts: &'a mut [Context]) -> Self {
-        Self { contexts, len: 0, prefix: None, border: None, edits: 0 }
+        Self { contexts, len: 0, prefix: None, border: None, border_expires: 0, edits: 0 }
     }
 
     /// The contexts, for a [`Codec`](crate::Codec).
@@ -99,18 +101,27 @@ impl<'a> Network<'a> {
             NdOption::BorderRouter(origin) => Some(origin),
             _ => None,
         });
+        let now = seconds(now);
         if let (Some(known), Some(new)) = (self.border, origin)
+            && now < self.border_expires
             && known.address == new.address
             && new.version.wrapping_sub(known.version).cast_signed() < 0
         {
             return None;
         }
-        self.border = origin.or(self.border);
-        let (now, mut shortest) = (seconds(now), minutes(LONG_LIFETIME));
-        let mut has_prefix = false;
+        // Nothing outlives the word of the border router that it came from (RFC 6775, 6.3).
+        let longest = origin.map_or(NEVER, |origin| match origin.lifetime_minutes {
+            0 => u32::from(LONG_LIFETIME) * 60,
+            minutes => u32::from(minutes) * 60,
+        });
+        if origin.is_some() {
+            (self.border, self.border_expires) = (origin, now.saturating_add(longest));
+        }
+        let (mut shortest, mut has_prefix) = (minutes(LONG_LIFETIME), false);
         for option in advertisement.options {
             let lifetime = match option {
-                NdOption::Prefix(offer) if !has_prefix && is_usable(&offer) => {
+                NdOption::Prefix(mut offer) if !has_prefix && is_usable(&offer) => {
+                    offer.valid_lifetime_secs = offer.valid_lifetime_secs.min(longest);
                     has_prefix = self.learn_prefix(now, &offer);
                     offer.valid_lifetime_secs
                 }
@@ -119,7 +130,7 @@ impl<'a> Network<'a> {
                     0
                 }
                 NdOption::Context { context, lifetime_minutes } => {
-                    let lifetime = u32::from(lifetime_minutes) * 60;
+                    let lifetime = (u32::from(lifetime_minutes) * 60).min(longest);
                     self.insert(Context { expires: now.saturating_add(lifetime), ..context });
                     lifetime
                 }
@@ -136,7 +147,8 @@ impl<'a> Network<'a> {
     fn learn_prefix(&mut self, now: u32, offer: &PrefixInfo) -> bool {
         let (is_known, expires) = (self.contains(offer.prefix), self.prefix.map(|held| held.1));
         let prefix = Ipv6Addr::from_bits(offer.prefix.to_bits() >> 64 << 64);
-        let offered = now.saturating_add(offer.valid_lifetime_secs);
+        // Only a prefix that was set by hand never expires.
+        let offered = now.saturating_add(offer.valid_lifetime_secs).min(NEVER - 1);
         match expires {
             Some(NEVER) => return true,
             // One forged advertisement must not take an address away at once (RFC 4862, 5.5.3).
@@ -144,7 +156,7 @@ impl<'a> Network<'a> {
                 self.prefix = Some((prefix, offered.max(known.min(now.saturating_add(7200)))));
             }
             _ if offer.valid_lifetime_secs == 0 => return false,
-            _ => self.prefix = Some((prefix, offered.min(NEVER - 1))),
+            _ => self.prefix = Some((prefix, offered)),
         }
         offer.valid_lifetime_secs > 0
     }
@@ -179,9 +191,10 @@ impl<'a> Network<'a> {
     }
 }
 
-/// RFC 4862, 5.5.3.
+/// RFC 4862, 5.5.3, and RFC 6775, 5.4.
 fn is_usable(offer: &PrefixInfo) -> bool {
     offer.autonomous
+        && !offer.on_link
         && offer.prefix_len == 64
         && offer.preferred_lifetime_secs <= offer.valid_lifetime_secs
         && !(offer.prefix.is_unicast_link_local() || offer.prefix.is_multicast())

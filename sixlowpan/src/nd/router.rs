@@ -208,7 +208,8 @@ impl<'a> Router<'a> {
         let reply = (self.reply.take().or_else(|| self.next_check(now, origin)))
             .or_else(|| self.next_advertisement(now).filter(|_| origin.is_some()))
             .or_else(|| self.next_solicitation(now))?;
-        let is_routed = reply.link.is_none() && !reply.dst.is_multicast();
+        let is_routed =
+            matches!(reply.body, Body::DuplicateRequest(..) | Body::DuplicateConfirmation(..));
         let src = network.address(self.own).filter(|_| is_routed);
         let mut capabilities = Capabilities::all() - Capabilities::GHC;
         capabilities.set(Capabilities::BORDER_ROUTER, self.config.border);

@@ -42,6 +42,7 @@ pub enum Dispatch {
 
 impl Dispatch {
     pub(crate) const IPV6: u8 = 0x41;
+    pub(crate) const PAGE_0: u8 = 0xf0;
     pub(crate) const PAGE_1: u8 = 0xf1;
 
     /// What `byte` announces, or nothing if it is reserved or says "not 6LoWPAN".
@@ -57,7 +58,7 @@ impl Dispatch {
             NEXT_FRAGMENT..=0xe7 => Self::NextFragment,
             recoverable::FRAGMENT..=0xe9 => Self::RecoverableFragment,
             recoverable::ACK..=0xeb => Self::FragmentAck,
-            0xf0.. => Self::Page(byte & 15),
+            Self::PAGE_0.. => Self::Page(byte & 15),
             _ => return None,
         })
     }

@@ -8,6 +8,7 @@ use crate::ip::RplOption;
 
 const CRITICAL: u8 = 0x80;
 const ELECTIVE: u8 = 0xa0;
+const LAST_ELECTIVE: u8 = 0xbf;
 const RPL_INFO: u8 = 5;
 const TUNNEL: u8 = 6;
 const INSTANCE_ELIDED: u8 = 2;
@@ -143,12 +144,21 @@ impl<'a> Page1<'a> {
             Dispatch::PAGE_1 => {}
             other => return Err(Error::UnsupportedDispatch(other)),
         }
-        let is_header = |ahead: Reader<'_>| matches!(ahead.peek(), Some(CRITICAL..=0xbf));
+        let is_header = |ahead: Reader<'_>| matches!(ahead.peek(), Some(CRITICAL..=LAST_ELECTIVE));
         let headers = List::read_while(&mut reader, is_header)?;
-        // IPHC has the same dispatch on both pages, so a switch back changes nothing.
-        if reader.peek().and_then(Dispatch::of) == Some(Dispatch::Page(0)) {
-            reader.u8()?;
-        }
-        Ok(Self { headers, rest: reader.rest() })
+        Ok(Self { headers, rest: on_page_0(reader.rest()) })
     }
+
+    /// The compressed packet, if no routing header follows the paging dispatch.
+    pub(crate) fn without_headers(bytes: &[u8]) -> Option<&[u8]> {
+        match bytes {
+            [_, CRITICAL..=LAST_ELECTIVE, ..] | [] => None,
+            [_, rest @ ..] => Some(on_page_0(rest)),
+        }
+    }
+}
+
+/// IPHC has the same dispatch on both pages, so a switch back changes nothing.
+fn on_page_0(bytes: &[u8]) -> &[u8] {
+    if let [Dispatch::PAGE_0, rest @ ..] = bytes { rest } else { bytes }
 }

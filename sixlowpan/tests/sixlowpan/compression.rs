@@ -5,15 +5,16 @@ use std::net::Ipv6Addr;
 use motenet_sixlowpan::ip::{Ipv6Header, Ipv6Packet, Protocol, UdpHeader};
 use motenet_sixlowpan::{Codec, Context, Error, Link, LinkAddress};
 
-const LINK: Link = Link::new(LinkAddress::Extended(0x0001_0203_0405_0607), LinkAddress::Short(9));
-const SRC: &str = "fe80::201:203:405:607";
-const DST: &str = "fe80::ff:fe00:9";
+pub const LINK: Link =
+    Link::new(LinkAddress::Extended(0x0001_0203_0405_0607), LinkAddress::Short(9));
+pub const SRC: &str = "fe80::201:203:405:607";
+pub const DST: &str = "fe80::ff:fe00:9";
 
-fn ip(text: &str) -> Ipv6Addr {
+pub fn ip(text: &str) -> Ipv6Addr {
     text.parse().unwrap()
 }
 
-fn hex(text: &str) -> Vec<u8> {
+pub fn hex(text: &str) -> Vec<u8> {
     text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
 }
 
@@ -21,13 +22,13 @@ fn context(id: u8, prefix: &str, len: u8) -> Context {
     Context::new(id, ip(prefix), len).unwrap()
 }
 
-fn packet(src: &str, dst: &str, next: Protocol, payload: &[u8]) -> Vec<u8> {
+pub fn packet(src: &str, dst: &str, next: Protocol, payload: &[u8]) -> Vec<u8> {
     let mut header = [0; 40];
     Ipv6Header::new(ip(src), ip(dst), next, payload.len() as u16).emit(&mut header).unwrap();
     [&header, payload].concat()
 }
 
-fn decompress(codec: &Codec<'_>, input: &[u8]) -> Result<Vec<u8>, Error> {
+pub fn decompress(codec: &Codec<'_>, input: &[u8]) -> Result<Vec<u8>, Error> {
     let mut out = [0; 1280];
     codec.decompress(&LINK, input, &mut out).map(|len| out[..len].to_vec())
 }
@@ -159,5 +160,39 @@ fn ghc_reads_the_shared_rfcs_examples_and_is_no_longer() {
         let headers_len = compress(&codec, &packet).len() - payload.len();
         codec.ghc = true;
         assert!(compress(&codec, &packet).len() - headers_len <= theirs.len() + 1);
+    }
+}
+
+#[test]
+fn a_switch_to_page_1_and_back_changes_nothing() {
+    let plain = Ok(packet(SRC, DST, Protocol::NONE, &[7]));
+    assert_eq!(decompress(&Codec::new(&[]), &hex("f1 f0 7a 33 3b 7")), plain);
+}
+
+#[test]
+fn routing_headers_need_no_more_room_than_their_packet() {
+    let expected =
+        packet(SRC, DST, Protocol::HOP_BY_HOP, &hex("11 0 63 4 80 0 2 0 f0 b1 f0 b2 0 8 ab cd"));
+    let (input, mut out) = (hex("f1 93 05 02 7e 33 f3 12 ab cd"), [0xee; 100]);
+    for room in [56, 100] {
+        assert_eq!(Codec::new(&[]).decompress(&LINK, &input, &mut out[..room]), Ok(56));
+        assert_eq!((&out[..56], &out[56..]), (&expected[..], &[0xee; 44][..]));
+    }
+}
+
+#[test]
+fn the_context_byte_comes_before_every_inline_field_whatever_the_room() {
+    let contexts = [context(3, "fd00::", 64)];
+    let mut sent =
+        packet("fd00::ff:fe00:1234", "ff05::3", Protocol::UDP, &hex("0 1 0 2 0 8 ab cd"));
+    (sent[3], sent[7]) = (5, 9);
+    let expected = hex("6c ea 30 00 00 05 09 12 34 05 00 00 03 f0 0 1 0 2 ab cd");
+    for room in 0..60 {
+        let mut out = vec![0; room];
+        let written = Codec::new(&contexts).compress(&LINK, &sent, &mut out).map(|len| &out[..len]);
+        assert_eq!(
+            written,
+            if room < expected.len() { Err(Error::BufferFull) } else { Ok(&expected[..]) }
+        );
     }
 }

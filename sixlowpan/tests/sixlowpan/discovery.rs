@@ -7,7 +7,10 @@ use motenet_sixlowpan::ip::{Icmpv6, Ipv6Header, Protocol};
 use motenet_sixlowpan::nd::{
     Host, Input, Network, RegistrationSlot, Router, Transmit, host, router,
 };
-use motenet_sixlowpan::wire::nd::{Body, Message, NdOption, Owner, Registration, Status};
+use motenet_sixlowpan::wire::nd::{
+    Body, BorderRouter, Message, NdOption, Owner, PrefixInfo, Registration, RouterAdvertisement,
+    Status,
+};
 use motenet_sixlowpan::{Context, Error, LinkAddress};
 
 const PREFIX: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 0);
@@ -259,4 +262,104 @@ fn a_message_that_has_crossed_a_router_or_has_an_empty_option_is_refused() {
         Input::parse(&header, &solicitation(&[0; 12]), None).err(),
         Some(Error::LengthMismatch)
     );
+}
+
+fn hear<T>(
+    src: Ipv6Addr,
+    dst: Ipv6Addr,
+    message: Message<'_>,
+    take: impl FnOnce(&Input<'_>) -> T,
+) -> Result<T, Error> {
+    let (mut out, mut header) = ([0; 200], Ipv6Header::new(src, dst, Protocol::ICMPV6, 0));
+    header.hop_limit = 255;
+    let len = message.emit(&mut out).unwrap();
+    let icmp = Icmpv6 { kind: message.body.kind(), code: 0, checksum: 0, body: &out[..len] };
+    Input::parse(&header, &icmp, None).map(|input| take(&input))
+}
+
+/// What a host knows after advertisements with these options, each in its second.
+fn learnt(advertisements: &[(u64, &[NdOption<'_>])]) -> Network<'static> {
+    let mut host = Host::new(host::Config::default(), 3, &mut SeededRandom::new(1)).unwrap();
+    let mut network = network();
+    let body = Body::RouterAdvertisement(RouterAdvertisement {
+        lifetime_secs: 1800,
+        ..Default::default()
+    });
+    for &(second, options) in advertisements {
+        let (now, options) = (at(second), [options, &[NdOption::Source(ROUTER)]].concat());
+        let message = Message { body, options: List::new(&options) };
+        hear(ROUTER.link_local(), HOST.link_local(), message, |it| {
+            host.handle_input(now, &mut network, it)
+        })
+        .unwrap();
+    }
+    network
+}
+
+fn at(second: u64) -> Instant {
+    Instant::ZERO + Duration::from_secs(second)
+}
+
+const LATER_PREFIX: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 1, 0, 0, 0, 0, 0);
+
+fn for_ever(prefix: Ipv6Addr) -> NdOption<'static> {
+    NdOption::Prefix(PrefixInfo::new(prefix, 64, u32::MAX))
+}
+
+#[test]
+fn a_prefix_that_is_on_the_link_is_ignored() {
+    let mut info = PrefixInfo::new(PREFIX, 64, 600);
+    assert_eq!(learnt(&[(0, &[NdOption::Prefix(info)])]).prefix(), Some(PREFIX));
+    info.on_link = true;
+    assert_eq!(learnt(&[(0, &[NdOption::Prefix(info)])]).prefix(), None);
+}
+
+#[test]
+fn a_prefix_that_was_twice_announced_for_ever_can_still_be_replaced() {
+    let (old, new) = ([for_ever(PREFIX)], [for_ever(LATER_PREFIX)]);
+    assert_eq!(learnt(&[(1, &old), (2, &old), (3, &new)]).prefix(), Some(LATER_PREFIX));
+}
+
+#[test]
+fn a_border_routers_word_and_version_end_with_its_lifetime() {
+    let origin = |version| {
+        NdOption::BorderRouter(BorderRouter { address: PREFIX, version, lifetime_minutes: 1 })
+    };
+    let (old, rebooted) = ([origin(5), for_ever(PREFIX)], [origin(2), for_ever(LATER_PREFIX)]);
+    assert_eq!(learnt(&[(0, &old)]).poll_timeout(), Some(at(60)));
+    assert_eq!(learnt(&[(0, &old), (59, &rebooted)]).prefix(), Some(PREFIX));
+    assert_eq!(learnt(&[(0, &old), (60, &rebooted)]).prefix(), Some(LATER_PREFIX));
+}
+
+#[test]
+fn a_solicitation_from_no_address_must_go_to_a_solicited_node_group() {
+    let message = Message { body: Body::NeighbourSolicitation(OTHER), options: List::EMPTY };
+    let ask = |dst: &str| hear(Ipv6Addr::UNSPECIFIED, dst.parse().unwrap(), message, |_| ());
+    assert_eq!(
+        [ask("ff02::1:ff00:9"), ask("ff02::1")],
+        [Ok(()), Err(Error::InvalidDiscovery(135))]
+    );
+}
+
+#[test]
+fn an_advertisement_comes_from_the_link_local_address_even_if_the_asker_names_no_link() {
+    let (mut router, mut network) = Line::new(1).border;
+    let message = Message { body: Body::RouterSolicitation, options: List::EMPTY };
+    hear(OTHER, BORDER.link_local(), message, |it| router.handle_input(at(0), &mut network, it))
+        .unwrap();
+    let sent = drain(|out| router.poll_transmit(at(1), &network, out));
+    assert_eq!((sent[0].0.src, sent[0].0.dst), (BORDER.link_local(), OTHER));
+}
+
+#[test]
+fn the_longest_advertisement_fits_the_stated_buffer() {
+    let (mut router, mut network) =
+        (Line::new(1).border.0, Network::new(vec![Context::EMPTY; 16].leak()));
+    network.set_prefix(Some(PREFIX));
+    (0..16).for_each(|id| network.set_context(Context::new(id, PREFIX, 96).unwrap()).unwrap());
+    let message = Message { body: Body::RouterSolicitation, options: List::EMPTY };
+    hear(OTHER, BORDER.link_local(), message, |it| router.handle_input(at(0), &mut network, it))
+        .unwrap();
+    let sent = router.poll_transmit(at(1), &network, &mut [0; motenet_sixlowpan::nd::MAX_MESSAGE]);
+    assert_eq!(sent.map(|it| it.len), Some(476));
 }

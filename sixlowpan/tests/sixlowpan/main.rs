@@ -3,5 +3,8 @@
 mod compression;
 mod discovery;
 mod fragments;
+mod interface;
 mod mesh;
+mod packets;
 mod pieces;
+mod refusals;

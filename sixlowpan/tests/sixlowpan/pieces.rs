@@ -61,6 +61,29 @@ fn every_length_comes_back_from_pieces_in_any_order_with_repeats() {
 }
 
 #[test]
+fn no_piece_passes_a_small_mtu() {
+    for len in 700..=800 {
+        assert!(cut(len, 128).1.iter().all(|piece| piece.len() <= 128), "{len}");
+    }
+}
+
+#[test]
+fn a_ragged_empty_or_far_piece_is_refused() {
+    let (whole, pieces) = cut(1000, 500);
+    let resized = |len: usize| {
+        let mut piece = pieces[0][..56 + len].to_vec();
+        piece[4..6].copy_from_slice(&(16 + len as u16).to_be_bytes());
+        piece
+    };
+    for piece in [resized(0), resized(9), whole] {
+        assert_eq!(join(&[&piece]), Err(Error::InvalidFragment));
+    }
+    let mut far = resized(8);
+    far[50..52].copy_from_slice(&2049_u16.to_be_bytes());
+    assert_eq!(join(&[&far]), Err(Error::TooLong(48 + 2056)));
+}
+
+#[test]
 fn overlapping_pieces_end_their_packet_and_missing_ones_time_out() {
     let ((_, small), (_, large)) = (cut(1000, 500), cut(1000, 700));
     assert_eq!(join(&[&small[0], &large[0]]), Err(Error::InvalidFragment));
