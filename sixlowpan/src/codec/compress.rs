@@ -39,17 +39,26 @@ impl Codec<'_> {
         packet: &[u8],
         out: &mut [u8],
     ) -> Result<Headers, Error> {
-        // With room for the longest form, no field needs a check of its own.
-        let plain = match (packet.first_chunk(), out.first_chunk_mut()) {
-            _ if cfg!(small) || self.elide_checksum | self.ghc => None,
-            // Known to be bare, most of the code folds away.
-            (Some(header), Some(room)) if iphc::becomes_bare(header, link) => {
-                self.compress_plain(link, packet, true, room)
-            }
-            (_, Some(room)) => self.compress_plain(link, packet, false, room),
-            (_, None) => None,
-        };
-        match plain {
+        if cfg!(small) {
+            self.compress_any(link, packet, out)
+        } else if packet.first_chunk().is_some_and(|header| iphc::becomes_bare(header, link))
+            // With that known, most of the code folds away.
+            && let Some(headers) = self.compress_plain(link, packet, true, out)
+        {
+            Ok(headers)
+        } else {
+            self.compress_addressed(link, packet, out)
+        }
+    }
+
+    #[inline(never)]
+    fn compress_addressed(
+        &self,
+        link: &Link,
+        packet: &[u8],
+        out: &mut [u8],
+    ) -> Result<Headers, Error> {
+        match self.compress_plain(link, packet, false, out) {
             Some(headers) => Ok(headers),
             None => self.compress_any(link, packet, out),
         }
@@ -62,15 +71,17 @@ impl Codec<'_> {
         link: &Link,
         packet: &[u8],
         bare: bool,
-        out: &mut [u8; LONGEST_PLAIN],
+        out: &mut [u8],
     ) -> Option<Headers> {
         let (header, rest) = whole_ipv6(packet).ok()?;
         let is_udp = match header.next_header {
+            _ if self.elide_checksum | self.ghc => return None,
             Protocol::UDP if whole_udp(rest).is_some() => true,
             Protocol::ICMPV6 => false,
             _ => return None,
         };
-        let mut writer = Writer::new(out);
+        // With room for the longest form, no field needs a check of its own.
+        let mut writer = Writer::new(out.first_chunk_mut::<LONGEST_PLAIN>()?);
         iphc::write(packet.first_chunk()?, bare, is_udp, self.contexts, link, &mut writer).ok()?;
         if !is_udp {
             return Some(Headers::new(Ipv6Header::LEN, writer.len(), false));

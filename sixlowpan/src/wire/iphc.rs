@@ -48,8 +48,10 @@ pub(crate) fn becomes_bare(header: &Plain, link: &Link) -> bool {
     let [a, b, c, d, _, _, _, _, ref addresses @ ..] = *header;
     let (src, dst) = addresses.split_at(16);
     u32::from_ne_bytes([a, b, c, d]) == u32::from_ne_bytes([0x60, 0, 0, 0])
-        && address::is_derived(src, &link.src)
-        && address::is_derived(dst, &link.dst)
+        && address::is_link_local(src)
+        && address::is_link_local(dst)
+        && address::has_link_identifier(src, &link.src)
+        && address::has_link_identifier(dst, &link.dst)
 }
 
 /// An IPv6 header as it lies in a packet. Working on that saves taking it apart and rebuilding it.

@@ -136,10 +136,14 @@ fn read_multicast(
 }
 
 #[inline(always)]
-pub(super) fn is_derived(address: &[u8], link: &Option<LinkAddress>) -> bool {
-    let mut reader = Reader::new(address);
-    reader.u64_be() == Ok(LINK_LOCAL_PREFIX)
-        && link.is_some_and(|link| reader.u64_be() == Ok(link.interface_id()))
+pub(super) fn is_link_local(address: &[u8]) -> bool {
+    address.first_chunk() == Some(&LINK_LOCAL_PREFIX.to_be_bytes())
+}
+
+#[inline(always)]
+pub(super) fn has_link_identifier(address: &[u8], link: &Option<LinkAddress>) -> bool {
+    let identifier = address.last_chunk().map(|&bytes| u64::from_be_bytes(bytes));
+    link.is_some_and(|link| identifier == Some(link.interface_id()))
 }
 
 /// Appends the shortest form of `address`, and says which that is.

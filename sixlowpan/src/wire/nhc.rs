@@ -73,10 +73,10 @@ pub(crate) fn write_udp(
 ) -> Result<(), Error> {
     let byte = if ghc { UDP_GHC } else { UDP } | if elide_checksum { CHECKSUM_ELIDED } else { 0 };
     match *header {
-        [0xf0, src @ 0xb0..=0xbf, 0xf0, dst @ 0xb0..=0xbf, ..] => {
-            writer.array([byte | 3, src << 4 | dst & 15])?;
-        }
-        [high, low, 0xf0, dst, ..] => writer.array([byte | 1, high, low, dst])?,
+        [high, low, 0xf0, dst, ..] => match [high, low & 0xf0, dst & 0xf0] {
+            [0xf0, 0xb0, 0xb0] => writer.array([byte | 3, low << 4 | dst & 15])?,
+            _ => writer.array([byte | 1, high, low, dst])?,
+        },
         [0xf0, src, high, low, ..] => writer.array([byte | 2, src, high, low])?,
         [ports @ .., _, _, _, _] => {
             writer.u8(byte)?;
