@@ -63,6 +63,9 @@ impl Candidate {
 }
 
 /// A way to choose among parents. The machine keeps RPL's own rules, whatever this answers.
+///
+/// The answers should depend on the candidate alone: a neighbour is sure to be weighed again only
+/// after its next DIO or link result.
 pub trait Objective: Sync {
     /// The objective code point of the DODAGs that this serves.
     fn code_point(&self) -> u16;

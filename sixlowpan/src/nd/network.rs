@@ -21,12 +21,21 @@ pub struct Network<'a> {
     contexts: &'a mut [Context],
     len: usize,
     /// With the second in which it expires.
-    prefix: Option<(Ipv6Addr, u32)>,
+    prefix: Option<([u8; 8], u32)>,
     pub(super) border: Option<BorderRouter>,
     /// The second from which the border router's version no longer counts.
     border_expires: u32,
     /// Rises with each change that was made by hand.
     pub(super) edits: u32,
+}
+
+fn first_half(address: Ipv6Addr) -> [u8; 8] {
+    let [first @ .., _, _, _, _, _, _, _, _] = address.octets();
+    first
+}
+
+fn padded([a, b, c, d, e, f, g, h]: [u8; 8]) -> Ipv6Addr {
+    Ipv6Addr::from_octets([a, b, c, d, e, f, g, h, 0, 0, 0, 0, 0, 0, 0, 0])
 }
 
 fn seconds(now: Instant) -> u32 {
@@ -52,19 +61,19 @@ impl<'a> Network<'a> {
 
     /// The 64-bit prefix.
     pub fn prefix(&self) -> Option<Ipv6Addr> {
-        self.prefix.map(|(prefix, _)| prefix)
+        self.prefix.map(|(prefix, _)| padded(prefix))
     }
 
     /// Sets the prefix, which then does not expire, or takes it away.
     pub fn set_prefix(&mut self, prefix: Option<Ipv6Addr>) {
-        let prefix = prefix.map(|prefix| Ipv6Addr::from_bits(prefix.to_bits() >> 64 << 64));
-        self.edits = self.edits.wrapping_add((prefix != self.prefix()).into());
+        let prefix = prefix.map(first_half);
+        self.edits = self.edits.wrapping_add((prefix != self.prefix.map(|held| held.0)).into());
         self.prefix = prefix.map(|prefix| (prefix, NEVER));
     }
 
     /// Whether an address lies under the prefix.
     pub fn contains(&self, address: Ipv6Addr) -> bool {
-        self.prefix().is_some_and(|prefix| (prefix.to_bits() ^ address.to_bits()) >> 64 == 0)
+        self.prefix.is_some_and(|(prefix, _)| prefix == first_half(address))
     }
 
     /// The address that a device makes from the prefix.
@@ -146,7 +155,7 @@ impl<'a> Network<'a> {
     /// Says whether the offer is now the prefix.
     fn learn_prefix(&mut self, now: u32, offer: &PrefixInfo) -> bool {
         let (is_known, expires) = (self.contains(offer.prefix), self.prefix.map(|held| held.1));
-        let prefix = Ipv6Addr::from_bits(offer.prefix.to_bits() >> 64 << 64);
+        let prefix = first_half(offer.prefix);
         // Only a prefix that was set by hand never expires.
         let offered = now.saturating_add(offer.valid_lifetime_secs).min(NEVER - 1);
         match expires {
@@ -166,7 +175,7 @@ impl<'a> Network<'a> {
         let left = |expires: u32| expires.saturating_sub(seconds(now));
         if let Some((prefix, expires)) = self.prefix {
             let lifetime = left(expires).min(u32::from(LONG_LIFETIME) * 60);
-            NdOption::Prefix(PrefixInfo::new(prefix, 64, lifetime)).write(writer)?;
+            NdOption::Prefix(PrefixInfo::new(padded(prefix), 64, lifetime)).write(writer)?;
         }
         self.contexts().iter().try_for_each(|context| {
             let lifetime = (left(context.expires) / 60).clamp(1, LONG_LIFETIME.into());

@@ -3,6 +3,7 @@
 mod coverage;
 mod datagram;
 
+use motenet_base::internal::count;
 use motenet_base::{Duration, Instant, InvalidSetting, Packet, Pool};
 
 pub(crate) use self::coverage::Coverage;
@@ -127,7 +128,7 @@ impl<'a> Reassembler<'a> {
             && !self.knows(link, fragment)
             && self.finished.is_some_and(repeats)
         {
-            self.stats.duplicates = self.stats.duplicates.wrapping_add(1);
+            count(&mut self.stats.duplicates);
             return Ok(None);
         }
         let index = self.find_or_open(now, pool, link, fragment)?;
@@ -142,8 +143,8 @@ impl<'a> Reassembler<'a> {
         match added {
             Ok(Added::New) if opening => {}
             Ok(Added::New) => (datagram.advanced, datagram.grown) = (now, now),
-            Ok(Added::Duplicate) => self.stats.duplicates = self.stats.duplicates.wrapping_add(1),
-            Ok(Added::Overlap) => self.stats.overlaps = self.stats.overlaps.wrapping_add(1),
+            Ok(Added::Duplicate) => count(&mut self.stats.duplicates),
+            Ok(Added::Overlap) => count(&mut self.stats.overlaps),
             Err(_) => {}
         }
         let ended = added.is_err() || datagram.coverage.completes(size);
@@ -166,7 +167,7 @@ impl<'a> Reassembler<'a> {
             if let Some(late) = slot.take_if(|held| held.started + self.config.timeout <= now) {
                 pool.free(late.packet);
                 _ = motenet_base::traced!("reassembly timed out", late.link);
-                self.stats.timeouts = self.stats.timeouts.wrapping_add(1);
+                count(&mut self.stats.timeouts);
             }
         }
     }
@@ -224,7 +225,7 @@ impl<'a> Reassembler<'a> {
             }
             pool.free(victim.packet);
             _ = motenet_base::traced!("reassembly gave way", victim.link);
-            self.stats.evictions = self.stats.evictions.wrapping_add(1);
+            count(&mut self.stats.evictions);
         }
     }
 
