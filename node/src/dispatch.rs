@@ -270,6 +270,7 @@ impl Stack<'_> {
     fn answer(&mut self, now: Instant, packet: &Packet, problem: Problem) -> Option<()> {
         let Ok(parsed) = &Ipv6Packet::parse(self.pool.get(packet)) else { return None };
         let src = self.source_for(parsed.header.src).filter(|_| problem.may_answer(parsed))?;
+        (!self.was_broadcast || problem.answers_groups()).then_some(())?;
         self.error_limit.admit(now).then_some(())?;
         self.edit(packet, Problem::OVERHEAD, &mut |lent| problem.answer(lent, src)).ok()
     }

@@ -101,6 +101,7 @@ impl<'a, M: Mac> Node<'a, M> {
             raw: config.raw,
             is_router,
             arrived: None,
+            was_broadcast: false,
             unread: None,
             due: Instant::ZERO,
             rounds: 0,

@@ -32,7 +32,9 @@ pub(crate) struct Stack<'a> {
     pub(crate) raw: bool,
     pub(crate) is_router: bool,
     /// It waits until the MAC has had its turn, which may be to acknowledge it.
-    pub(crate) arrived: Option<(Packet, Option<LinkAddress>)>,
+    pub(crate) arrived: Option<(Packet, Option<LinkAddress>, bool)>,
+    /// The packet that is being dispatched came in a broadcast frame.
+    pub(crate) was_broadcast: bool,
     /// A frame's payload that waits likewise, since even decompressing it would make an ACK late.
     pub(crate) unread: Option<(Packet, Link)>,
     /// When the layers above the MAC next have work.
@@ -63,8 +65,10 @@ impl Stack<'_> {
     }
 
     pub(crate) fn take_arrived(&mut self, now: Instant) {
-        if let Some((packet, from)) = self.arrived.take() {
+        if let Some((packet, from, is_broadcast)) = self.arrived.take() {
+            self.was_broadcast = is_broadcast;
             self.dispatch(now, packet, Origin::Link(from));
+            self.was_broadcast = false;
         }
     }
 
@@ -99,7 +103,10 @@ impl Stack<'_> {
             Input::new(link, payload),
             &mut route,
         ) {
-            Ok(packet) => self.arrived = packet.map(|packet| (packet, link.src)),
+            Ok(packet) => {
+                let is_broadcast = link.dst == Some(LinkAddress::BROADCAST);
+                self.arrived = packet.map(|packet| (packet, link.src, is_broadcast));
+            }
             Err(error) => {
                 if let (Cause::UnknownContext, Some(router)) =
                     (error.into(), self.routing.discovery.router())

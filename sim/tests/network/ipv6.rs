@@ -72,6 +72,20 @@ fn errors_are_limited_and_never_answer_errors() {
 }
 
 #[test]
+fn a_packet_in_a_broadcast_frame_gets_no_error() {
+    let mut mesh = Mesh::formed("nodes=2");
+    let payload = [&[0x41][..], &udp(OUTSIDE, Scenario::address(1), 9, b"x")].concat();
+    // A data frame in PAN 0xabcd, to 0xffff from the root.
+    let header = [&[0x41, 0xd8, 1, 0xcd, 0xab, 0xff, 0xff][..], &eui64(0).to_le_bytes()].concat();
+    for (frame, errors) in [([header, payload.clone()].concat(), 0), (frame(0, 1, 2, &payload), 1)]
+    {
+        mesh.inject(1, &frame);
+        assert_eq!(mesh.run(5).uplink.len(), errors);
+    }
+    assert_eq!(mesh.node(1).drops(Cause::NoListener), 2);
+}
+
+#[test]
 fn the_uplink_cannot_steer_the_mesh_or_pass_for_a_node() {
     let (mut mesh, root) = (Mesh::formed("nodes=5"), Scenario::address(0));
     let forged = udp(Scenario::address(2), FAR, PORT, b"x");

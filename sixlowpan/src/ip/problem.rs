@@ -46,9 +46,13 @@ impl Problem {
                 .payload
                 .first()
                 .is_none_or(|&kind| kind < Icmpv6::ECHO_REQUEST || kind == REDIRECT);
-        let answers_groups = matches!(self, Self::TooBig(_) | Self::UnknownOption(_));
         !(is_error || src.is_unspecified() || src.is_multicast())
-            && (answers_groups || !dst.is_multicast())
+            && (self.answers_groups() || !dst.is_multicast())
+    }
+
+    /// Whether it may answer what was sent to a group, or in a broadcast frame (RFC 4443, 2.4 e).
+    pub const fn answers_groups(self) -> bool {
+        matches!(self, Self::TooBig(_) | Self::UnknownOption(_))
     }
 
     /// Turns a packet into the error that quotes it, from `src` to its sender.
