@@ -117,10 +117,11 @@ fn a_bad_network_loses_nothing_at_qos_1_and_repeats_nothing_at_qos_2() {
     let gateway = Gateway::start(&broker, "--retry 0.002");
     let runs = [1, 2].map(|qos| {
         let relays = [(); 2].map(|()| Relay::start(gateway.port, true));
-        let flags = format!("-t loss/{qos} -q {qos} --retry 0.002 --retries 200");
-        let subscriber = ours(relays[0].port, &format!("sub {flags}"));
+        // On a busy host a copy of CONNECT can come seconds late, which would end a clean session.
+        let flags = format!("-t loss/{qos} -q {qos} --retry 0.002 --retries 200 --resume");
+        let subscriber = ours(relays[0].port, &format!("sub {flags} -i sub{qos}"));
         broker.subscribed(&format!("loss/{qos}"));
-        let mut publisher = ours(relays[1].port, &format!("pub -l {flags}"));
+        let mut publisher = ours(relays[1].port, &format!("pub -l {flags} -i pub{qos}"));
         publisher.feed(0..count);
         (qos, subscriber, publisher, relays)
     });
