@@ -162,8 +162,8 @@ mod stored {
         let (mut outbox, mut topics) = ([0; 64], [0; 64]);
         for (version, lens, error) in [
             (2, [64, 64], record::Error::UnknownVersion(2)),
-            (1, [48, 64], record::Error::Truncated),
-            (1, [64, 32], record::Error::Truncated),
+            (1, [48, 64], record::Error::TableFull),
+            (1, [64, 32], record::Error::TableFull),
         ] {
             let mut client = client(&mut outbox[..lens[0]], &mut topics[..lens[1]]);
             let record = Record::new(RECORD_KIND, version, Record::parse(SAMPLE).unwrap().0.body);
