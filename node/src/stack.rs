@@ -45,6 +45,8 @@ pub(crate) struct Stack<'a> {
     pub(crate) drops: [u32; Cause::ALL.len()],
 }
 
+motenet_base::format_as_debug!(Stack<'_>);
+
 pub(crate) fn codec<'n>(network: &'n Network<'_>, rpl: Option<&Rpl<'_>>) -> Codec<'n> {
     let mut codec = Codec::new(network.contexts());
     if cfg!(feature = "routing-headers")
