@@ -3,7 +3,7 @@
 use motenet_base::{Duration, Key, Random, SeededRandom};
 use motenet_ieee802154::mac::{Error, Event, Keys, Mac, Request, Status, csma};
 use motenet_ieee802154::radio::{Filter, TxStatus};
-use motenet_ieee802154::wire::{Body, FrameType, Header, KeyId, Version};
+use motenet_ieee802154::wire::{Body, Command, Frame, FrameType, Header, KeyId, Version};
 use motenet_ieee802154::{Address, ExtendedAddress, PanId, ShortAddress};
 
 use crate::support::*;
@@ -99,4 +99,26 @@ fn the_neighbour_table_holds_those_that_were_heard_last() {
             assert!(held.len() == latest.len() && latest.iter().all(|it| held.contains(it)));
         }
     }
+}
+
+#[test]
+fn a_device_outside_any_pan_cannot_send() {
+    let Rig { mut mac, now, .. } = Rig::new(csma(Default::default(), 0));
+    mac.set_network(mac.channel(), PanId::BROADCAST, ShortAddress::BROADCAST);
+    assert_eq!(mac.send(now, &Request::new(OTHER.into(), 0), b"no"), Err(Error::NotJoined));
+}
+
+#[test]
+fn a_child_that_polls_while_only_anothers_frame_waits_gets_an_empty_one() {
+    let (mut rig, mut request) =
+        (Rig::new(csma(Default::default(), 0)), Request::new(ExtendedAddress(3).into(), 0));
+    request.indirect = true;
+    rig.mac.send(rig.now, &request, b"not yours").unwrap();
+    assert_eq!(rig.send(ACKED), None);
+    rig.hear(&frame(OWN.into(), OTHER.into(), 0, Body::Command(Command::DataRequest)));
+    let sent = rig.send(TxStatus::Sent).unwrap();
+    let Frame { header, body, .. } = Frame::parse(&sent).unwrap();
+    assert_eq!((header.dst, body), (Some(OTHER.into()), Body::Data(&[])));
+    assert_eq!((header.ack_request, header.frame_pending), (false, false));
+    assert_eq!((rig.send(ACKED), rig.events()), (None, vec![]));
 }

@@ -1,6 +1,6 @@
 //! Frames whose bytes the standard fixes.
 
-use motenet_base::{Key, List, SoftwareAes};
+use motenet_base::{Key, List, SoftwareAes, Writer};
 use motenet_ieee802154::wire::*;
 use motenet_ieee802154::{Address, Asn, ExtendedAddress, PanId, ShortAddress};
 
@@ -181,4 +181,27 @@ fn the_macs_simple_frames_come_out_as_any_other() {
     assert_eq!(out[..len], expected(&[], &[PayloadElement::Ietf(1, b"6p")]));
     let len = header.emit_with_nested(&nested, &mut out).unwrap();
     assert_eq!(out[..len], expected(&[], &[PayloadElement::Mlme(List::new(&nested))]));
+}
+
+#[test]
+fn security_is_refused_to_version_2003_and_to_a_frame_that_its_mic_makes_too_long() {
+    let mut header = Header::new(FrameType::Data, Version::V2003, Some(0));
+    header.set_addresses(PanId(1), Some(Address::BROADCAST), Some(SENDER.into()));
+    header.security = Some(SecurityHeader::with_counter(SecurityLevel::Mic32, KeyId::Implicit, 0));
+    let mut out = [0; 2100];
+    assert_eq!(header.emit(&mut out), Err(Error::LegacySecurity));
+    header.version = Version::V2006;
+    header.emit(&mut out).unwrap();
+    let (aes, key) = (&mut SoftwareAes::default(), Key::new([0; 16]));
+    let lens = [2044, 2043].map(|len| secure(&mut out, len, aes, &key, Sender::new(SENDER)));
+    assert_eq!(lens, [Err(Error::TooLong), Ok(2047)]);
+}
+
+#[test]
+fn a_time_correction_beyond_twelve_bits_is_not_written() {
+    for (micros, fits) in [(-2049, false), (-2048, true), (2047, true), (2048, false)] {
+        let elements = [HeaderElement::TimeCorrection(TimeCorrection { micros, nack: false })];
+        let written = List::new(&elements).write(&mut Writer::new(&mut [0; 4]));
+        assert_eq!(written, if fits { Ok(()) } else { Err(Error::FieldOverflow) }, "{micros}");
+    }
 }

@@ -3,5 +3,7 @@
 mod carrying;
 mod frames;
 mod pan;
+mod security;
+mod sleeping;
 mod stored;
 mod support;

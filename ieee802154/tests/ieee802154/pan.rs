@@ -1,10 +1,12 @@
 //! Procedures that are cut short, and coordinators that differ from ours.
 
 use motenet_ieee802154::mac::pan::{Scan, ScanKind};
-use motenet_ieee802154::mac::{Error, Event, Mac, Pan, Request, csma};
+use motenet_ieee802154::mac::{Error, Event, JoinFailure, Mac, Pan, Request, csma};
 use motenet_ieee802154::radio::{Operation, Outcome, TxStatus};
-use motenet_ieee802154::wire::{AssociationStatus, Body, Capabilities, Command, Realignment};
-use motenet_ieee802154::{Address, Channel, PanId, ShortAddress};
+use motenet_ieee802154::wire::{
+    AssociationStatus, Body, Capabilities, Command, DisassociationReason, Frame, Realignment,
+};
+use motenet_ieee802154::{Address, Channel, ExtendedAddress, PanId, ShortAddress};
 
 use crate::support::*;
 
@@ -118,4 +120,38 @@ fn what_cannot_be_done_now_is_refused_with_its_cause() {
     assert_eq!([mac.poll(now), mac.send(now, &request, b"no")], [Err(Error::Busy); 2]);
     mac.reset();
     assert_eq!(mac.send(now, &request, b"no"), Err(Error::NotJoined));
+}
+
+#[test]
+fn an_association_whose_answer_is_promised_but_never_comes_fails() {
+    let mut rig = sleeper();
+    associate(&mut rig, Capabilities::empty());
+    assert_eq!(rig.mac.send(rig.now, &Request::new(OTHER.into(), 0), b"no"), Err(Error::NotJoined));
+    rig.send(ACKED).unwrap();
+    let polls = (0..20).filter_map(|_| rig.send(TxStatus::Acked { frame_pending: true }));
+    assert_eq!(polls.count(), 3);
+    assert_eq!(rig.events(), [Event::JoinFailed(JoinFailure::NoResponse)]);
+    assert_eq!((rig.mac.csma().pan(), rig.mac.coordinator()), (PanId::BROADCAST, None));
+}
+
+#[test]
+fn a_device_is_dismissed_only_by_its_coordinator_and_only_by_name() {
+    let notice = Body::Command(Command::Disassociation(DisassociationReason::COORDINATOR_WISH));
+    let mut coordinator = sleeper();
+    let mut dismiss =
+        |handle| coordinator.mac.dismiss(coordinator.now, &Request::new(OTHER.into(), handle));
+    assert_eq!([dismiss(0xf000), dismiss(0)], [Err(Error::ReservedHandle), Ok(())]);
+    assert_eq!(Frame::parse(&coordinator.send(ACKED).unwrap()).unwrap().body, notice);
+
+    for (dst, src, leaves) in [
+        (OWN.into(), OTHER, true),
+        (OWN.into(), ExtendedAddress(3), false),
+        (Address::BROADCAST, OTHER, false),
+    ] {
+        let mut rig = sleeper();
+        rig.mac.set_coordinator(Some(OTHER.into()));
+        rig.hear(&frame(dst, src.into(), 0, notice));
+        assert_eq!(rig.events(), Vec::from_iter(leaves.then_some(Event::Left)));
+        assert_eq!(rig.mac.is_joined(), !leaves);
+    }
 }

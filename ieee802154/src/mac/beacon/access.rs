@@ -154,6 +154,8 @@ impl Beaconed<'_> {
         let more = self.config.coordinator && self.csma.queue.get_mut(index)?.request.backlog > 0;
         let Some(transmit) = self.csma.prepare(index, more, buffer) else {
             self.end(index, Status::Aborted);
+            // No outcome from the radio will follow to start the next frame's backoff.
+            self.plan(now);
             return None;
         };
         self.job = Some(Job::Send(index));
