@@ -43,7 +43,8 @@ impl Config {
 pub enum Event {
     /// The address can now be used.
     Registered(Ipv6Addr),
-    /// The router has refused it. The host tries again after a minute.
+    /// The router has refused it. The host tries again after a minute, or at once if the router
+    /// has withdrawn the address unasked.
     Refused(Status),
     /// The router no longer answers, or the prefix has expired.
     Lost,

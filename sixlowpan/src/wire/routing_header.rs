@@ -96,8 +96,9 @@ impl<'a> Item<'a> for RoutingHeader<'a> {
     fn write(&self, writer: &mut Writer<'_>) -> Result<(), Error> {
         match *self {
             Self::SourceRoute { stop_len, stops } => {
-                let stop_len = usize::from(stop_len).max(1);
-                let count = if stops.len() % stop_len == 0 { stops.len() / stop_len } else { 0 };
+                let stop_len = usize::from(stop_len);
+                let is_whole = stops.len().checked_rem(stop_len) == Some(0);
+                let count = stops.len().checked_div(stop_len).filter(|_| is_whole).unwrap_or(0);
                 writer.array(Self::source_route_start(stop_len, count)?)?;
                 writer.bytes(stops)?;
             }

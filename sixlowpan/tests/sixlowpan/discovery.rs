@@ -8,8 +8,8 @@ use motenet_sixlowpan::nd::{
     Host, Input, Network, RegistrationSlot, Router, Transmit, host, router,
 };
 use motenet_sixlowpan::wire::nd::{
-    Body, BorderRouter, Message, NdOption, Owner, PrefixInfo, Registration, RouterAdvertisement,
-    Status,
+    Body, BorderRouter, Message, NdOption, NeighbourAdvertisement, Owner, PrefixInfo, Registration,
+    RouterAdvertisement, Status,
 };
 use motenet_sixlowpan::{Context, Error, LinkAddress};
 
@@ -362,4 +362,142 @@ fn the_longest_advertisement_fits_the_stated_buffer() {
         .unwrap();
     let sent = router.poll_transmit(at(1), &network, &mut [0; motenet_sixlowpan::nd::MAX_MESSAGE]);
     assert_eq!(sent.map(|it| it.len), Some(476));
+}
+
+impl Line {
+    /// A line whose host has registered.
+    fn settled() -> Self {
+        let mut line = Self::new(4);
+        line.run(30);
+        let registered = host::Event::Registered(HOST.with_prefix(PREFIX));
+        assert_eq!(line.host.0.poll_event(), Some(registered));
+        line
+    }
+
+    fn tell_host(&mut self, from: LinkAddress, body: Body, option: NdOption<'_>) {
+        let (options, (host, network)) = ([option, NdOption::Source(from)], &mut self.host);
+        let message = Message { body, options: List::new(&options) };
+        hear(from.link_local(), HOST.link_local(), message, |it| {
+            host.handle_input(self.now, network, it)
+        })
+        .unwrap();
+    }
+
+    fn advertise(&mut self, from: LinkAddress, lifetime_secs: u16) {
+        let fields = RouterAdvertisement { lifetime_secs, ..Default::default() };
+        let prefix = NdOption::Prefix(PrefixInfo::new(PREFIX, 64, 600));
+        self.tell_host(from, Body::RouterAdvertisement(fields), prefix);
+    }
+
+    fn answer_host(&mut self, from: LinkAddress, status: Status) {
+        let target = HOST.with_prefix(PREFIX);
+        let fields =
+            NeighbourAdvertisement { router: true, solicited: false, overrides: false, target };
+        let mut answer = Registration::new(Owner::eui64(3), None, 15);
+        answer.status = status;
+        self.tell_host(from, Body::NeighbourAdvertisement(fields), NdOption::Registration(answer));
+    }
+
+    /// The host's latest event, its address and its router.
+    fn host_state(&mut self) -> (Option<host::Event>, Option<Ipv6Addr>, Option<LinkAddress>) {
+        (self.host.0.poll_event(), self.host.0.address(), self.host.0.router())
+    }
+}
+
+#[test]
+fn a_host_loses_its_address_when_its_own_router_retires() {
+    let mut line = Line::settled();
+    line.advertise(BORDER, 0);
+    assert_eq!(line.host_state(), (None, Some(HOST.with_prefix(PREFIX)), Some(ROUTER)));
+    line.advertise(ROUTER, 0);
+    assert_eq!(line.host_state(), (Some(host::Event::Lost), None, None));
+}
+
+#[test]
+fn a_host_loses_its_address_when_the_prefix_expires() {
+    let mut line = Line::settled();
+    let (host, network) = &mut line.host;
+    network.handle_timeout(at(700_000));
+    host.handle_timeout(at(700_000), network);
+    assert_eq!(line.host_state(), (Some(host::Event::Lost), None, None));
+}
+
+#[test]
+fn consent_that_comes_after_the_prefix_has_expired_registers_nothing() {
+    let mut line = Line::new(4);
+    line.advertise(ROUTER, 1800);
+    assert_eq!(line.host_state(), (None, None, Some(ROUTER)));
+    line.now = at(600);
+    line.host.1.handle_timeout(line.now);
+    line.answer_host(ROUTER, Status::SUCCESS);
+    assert_eq!(line.host_state(), (None, None, None));
+}
+
+#[test]
+fn a_host_whose_own_router_withdraws_its_address_registers_again_at_once() {
+    let (mut line, address) = (Line::settled(), HOST.with_prefix(PREFIX));
+    line.answer_host(BORDER, Status::REMOVED);
+    assert_eq!(line.host_state(), (None, Some(address), Some(ROUTER)));
+    line.answer_host(ROUTER, Status::REMOVED);
+    assert_eq!(line.host_state(), (Some(host::Event::Refused(Status::REMOVED)), None, None));
+    line.run(10);
+    assert_eq!(line.host.0.address(), Some(address));
+}
+
+#[test]
+fn a_refused_host_rests_whatever_routers_advertise() {
+    let mut line = Line::new(4);
+    line.advertise(ROUTER, 1800);
+    line.answer_host(ROUTER, Status::CACHE_FULL);
+    assert_eq!(line.host_state(), (Some(host::Event::Refused(Status::CACHE_FULL)), None, None));
+    for (second, router) in [(1, None), (49, None), (60, Some(ROUTER))] {
+        line.now = at(second);
+        line.advertise(ROUTER, 1800);
+        assert_eq!(line.host.0.router(), router, "{second}");
+    }
+}
+
+#[test]
+fn a_claim_without_a_transaction_number_cannot_replace_one_that_has_it() {
+    let (mut line, wanted) = (Line::settled(), LinkAddress::Extended(9).with_prefix(PREFIX));
+    assert_eq!(line.claim(false, OTHER, wanted, claim(Some(5), 5)), [(OTHER, Status::SUCCESS)]);
+    assert_eq!(
+        line.claim(false, wanted, ROUTER.link_local(), claim(None, 5)),
+        [(OTHER, Status::MOVED)]
+    );
+    assert_eq!(line.router.0.link_address(wanted), Some(LinkAddress::Extended(9)));
+}
+
+#[test]
+fn a_full_border_router_refuses_with_a_status_that_the_asker_knows() {
+    let (mut line, address) = (Line::settled(), |id| LinkAddress::Extended(id).with_prefix(PREFIX));
+    for id in 10..13 {
+        line.claim(true, OTHER, address(id), claim(Some(5), 60));
+    }
+    assert_eq!(
+        line.claim(false, OTHER, address(9), claim(Some(5), 5)),
+        [(OTHER, Status::REGISTRY_FULL)]
+    );
+    assert_eq!(
+        line.claim(false, address(9), ROUTER.link_local(), claim(None, 5)),
+        [(OTHER, Status::CACHE_FULL)]
+    );
+    assert_eq!(line.router.0.link_address(address(9)), None);
+}
+
+#[test]
+fn a_context_with_no_lifetime_is_removed() {
+    let context = Context::new(1, PREFIX, 64).unwrap();
+    let [given, taken] =
+        [10, 0].map(|lifetime_minutes| [NdOption::Context { context, lifetime_minutes }]);
+    assert_eq!(learnt(&[(0, &given)]).contexts().len(), 1);
+    assert_eq!(learnt(&[(0, &given), (1, &taken)]).contexts(), []);
+}
+
+#[test]
+fn a_message_of_an_unknown_type_or_code_is_refused() {
+    for (kind, code) in [(133, 1), (134, 1), (135, 1), (136, 1), (128, 0)] {
+        let message = Icmpv6 { kind, code, checksum: 0, body: &[0; 20] };
+        assert_eq!(Message::parse(&message).err(), Some(Error::InvalidDiscovery(kind)));
+    }
 }

@@ -4,7 +4,7 @@ use motenet_base::{Duration, Instant, PacketSlot, Pool};
 use motenet_sixlowpan::ip::{Ipv6Header, Protocol};
 use motenet_sixlowpan::reassembler::{Config, ReassemblySlot};
 use motenet_sixlowpan::wire::Payload;
-use motenet_sixlowpan::{Codec, Fragmenter, Link, LinkAddress, Reassembler};
+use motenet_sixlowpan::{Codec, Error, Fragmenter, Link, LinkAddress, Reassembler};
 
 fn link(sender: u16) -> Link {
     Link::new(LinkAddress::Short(sender), LinkAddress::Short(0))
@@ -104,4 +104,17 @@ fn a_flood_of_first_fragments_does_not_keep_another_sender_out() {
         receiver.take(1, frame)
     });
     assert_eq!(delivered, Some(packet));
+}
+
+#[test]
+fn a_frame_too_small_for_eight_bytes_is_refused_and_loses_nothing() {
+    let (packet, frames) = cut(1, 0, 200, 90);
+    let (mut fragmenter, mut out) = (Fragmenter::new(0), [0; 90]);
+    let mut next = |room| {
+        let len = fragmenter.next_frame(&Codec::new(&[]), &link(1), &packet, &mut out[..room])?;
+        Ok(out[..len.unwrap()].to_vec())
+    };
+    assert_eq!(next(90), Ok(frames[0].clone()));
+    assert_eq!(next(5 + 7), Err(Error::BufferFull));
+    assert_eq!(next(90), Ok(frames[1].clone()));
 }

@@ -2,11 +2,13 @@
 
 use motenet_base::{Instant, PacketSlot, Pool, SeededRandom};
 use motenet_sixlowpan::LinkAddress::{self, Short};
-use motenet_sixlowpan::interface::{Config, Hop, LinkLayer, QueueSlot, Tables};
+use motenet_sixlowpan::interface::{
+    Config, Hop, Input, LinkLayer, QueueSlot, RecoverySlot, Tables,
+};
 use motenet_sixlowpan::ip::Protocol;
-use motenet_sixlowpan::{Codec, Interface};
+use motenet_sixlowpan::{Codec, Error, Interface, Link};
 
-use crate::compression::{DST, SRC, packet};
+use crate::compression::{DST, SRC, hex, packet};
 
 const NOW: Instant = Instant::ZERO;
 
@@ -59,4 +61,73 @@ fn discovery_and_the_named_routing_protocol_go_first() {
 fn a_full_queue_drops_the_newest_data_of_the_sender_that_holds_most() {
     let messages = [(10, 2), (11, 2), (12, 2), (13, 2), (133, 2), (20, 3)];
     assert_eq!(sent(None, &messages), (vec![133, 10, 11, 20], 2));
+}
+
+struct Station {
+    interface: Interface<'static>,
+    pool: Pool<'static>,
+}
+
+impl Station {
+    fn new(pool_bytes: usize) -> Self {
+        let mut tables = Tables::default();
+        tables.queue = Box::leak(Box::new([QueueSlot::EMPTY; 5]));
+        tables.recoveries = Box::leak(Box::new([RecoverySlot::EMPTY]));
+        let interface =
+            Interface::new(Config::default(), Short(1), tables, &mut SeededRandom::new(1)).unwrap();
+        let pool = Pool::new(vec![0; pool_bytes].leak(), vec![PacketSlot::EMPTY; 8].leak());
+        Self { interface, pool }
+    }
+
+    /// Gives the length of the packet that the frame completes.
+    fn hear(&mut self, payload: &[u8]) -> Result<Option<usize>, Error> {
+        let (input, pool) = (Input::new(Link::new(Short(2), Short(1)), payload), &mut self.pool);
+        let whole =
+            self.interface
+                .handle_input(NOW, pool, &Codec::new(&[]), &Open, input, &mut |_| None)?;
+        Ok(whole.map(|packet| (pool.get(&packet).len(), pool.free(packet)).0))
+    }
+
+    fn next_frame(&mut self) -> Option<Vec<u8>> {
+        let (pool, mut out) = (&mut self.pool, [0; 100]);
+        let frame = self.interface.poll_transmit(NOW, pool, &Codec::new(&[]), &Open, &mut out)?;
+        self.interface.handle_sent(NOW, pool, frame.dst, true);
+        Some(out[..frame.len].to_vec())
+    }
+}
+
+#[test]
+fn a_packet_too_long_for_fragments_is_counted_and_does_not_block_the_next() {
+    let mut station = Station::new(4000);
+    for payload in [&[0; 2008][..], &[7]] {
+        let held = station.pool.store(&packet(SRC, DST, Protocol::NONE, payload)).unwrap();
+        station.interface.send(NOW, &mut station.pool, held, Hop::new(Short(9))).unwrap();
+    }
+    assert_eq!(station.next_frame().unwrap().last(), Some(&7));
+    assert_eq!((station.next_frame(), station.interface.stats().unsendable), (None, 1));
+    assert!(station.pool.is_empty());
+}
+
+#[test]
+fn a_frame_that_expands_greatly_is_taken_as_far_as_the_size_limit_and_the_pool_allow() {
+    for (pool_bytes, runs, expected) in [
+        (4000, 10, Ok(Some(40 + 170))),
+        (4000, 120, Err(Error::BufferFull)),
+        (200, 10, Err(Error::PoolFull)),
+    ] {
+        // Each 0x8f is 17 zeros (RFC 7400, 2).
+        let (mut station, frame) = (Station::new(pool_bytes), [hex("7e 33 df"), vec![0x8f; runs]]);
+        assert_eq!(station.hear(&frame.concat()), expected);
+        assert!(station.pool.is_empty());
+    }
+}
+
+#[test]
+fn a_senders_abort_frees_its_recoverable_fragments_and_is_acknowledged() {
+    let mut station = Station::new(2000);
+    assert_eq!(station.hear(&hex("e8 05 00 04 00 64 7a 33 3b 00")), Ok(None));
+    assert!(!station.pool.is_empty());
+    assert_eq!(station.hear(&hex("e8 05 80 00 00 00")), Ok(None));
+    assert_eq!(station.next_frame(), Some(hex("ea 05 0 0 0 0")));
+    assert_eq!((station.interface.stats().incomplete, station.pool.is_empty()), (1, true));
 }

@@ -41,3 +41,14 @@ fn a_flood_is_passed_on_once_even_when_its_numbers_wrap() {
         assert_eq!(source.handle_input(now, first.forward.unwrap().payload), Ok(second));
     }
 }
+
+#[test]
+fn a_flood_with_no_hops_left_or_no_number_is_delivered_but_not_passed_on() {
+    for (hops, number) in [(1, Some(1)), (5, None)] {
+        let mut sent =
+            forwarder(1).send(LinkAddress::BROADCAST, hops, Payload::new(b"x")).unwrap().payload;
+        sent.broadcast = number;
+        let verdict = forwarder(2).handle_input(Instant::ZERO, sent).unwrap();
+        assert_eq!((verdict.deliver, verdict.forward), (true, None));
+    }
+}

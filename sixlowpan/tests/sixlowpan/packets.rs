@@ -2,7 +2,7 @@
 
 use motenet_base::{PacketSlot, Pool};
 use motenet_sixlowpan::Error;
-use motenet_sixlowpan::ip::{Icmpv6, Ipv6Packet, Problem, Protocol, edit};
+use motenet_sixlowpan::ip::{Icmpv6, Ipv6Packet, Problem, Protocol, RplOption, edit};
 
 use crate::compression::{DST, SRC, hex, ip, packet};
 
@@ -72,5 +72,22 @@ fn a_source_route_advances_unless_it_is_finished_circular_or_multicast() {
         "3b 2 3 1 0 0 0 0 ff 2 0 0 0 0 0 0 0 0 0 0 0 0 0 1",
     ] {
         assert_eq!(advance(header), Err(Error::InvalidSourceRoute), "{header}");
+    }
+}
+
+#[test]
+fn a_second_hop_by_hop_header_is_refused_and_removing_rpls_option_spares_others() {
+    let mut pool = Pool::new(vec![0; 2000].leak(), vec![PacketSlot::EMPTY; 1].leak());
+    let with = |option: &str| {
+        let header = hex(&format!("3b 1 1e 6 1 2 3 4 5 6 {option}"));
+        packet(SRC, DST, Protocol::HOP_BY_HOP, &header)
+    };
+    let held = pool.store(&with("63 4 0 1 0 2")).unwrap();
+    let inserted = pool.edit(&held, 8, |lent| edit::insert_rpl_option(lent, RplOption::new(1, 2)));
+    assert_eq!(inserted.unwrap(), Err(Error::MisplacedRoutingHeader));
+    // The second time there is nothing to remove.
+    for _ in 0..2 {
+        pool.edit(&held, 0, edit::remove_rpl_option).unwrap().unwrap();
+        assert_eq!(pool.get(&held), with("1 4 0 0 0 0"));
     }
 }

@@ -89,3 +89,19 @@ fn overlapping_pieces_end_their_packet_and_missing_ones_time_out() {
     assert_eq!(join(&[&small[0], &large[0]]), Err(Error::InvalidFragment));
     assert_eq!(join(&[&small[0], &small[2]]), Ok(None));
 }
+
+#[test]
+fn pieces_that_disagree_on_where_the_packet_ends_end_it() {
+    let (_, pieces) = cut(1000, 500);
+    let piece = |offset: u16, more: bool| {
+        let mut piece = pieces[0][..64].to_vec();
+        piece[4..6].copy_from_slice(&24_u16.to_be_bytes());
+        piece[50..52].copy_from_slice(&(offset | u16::from(more)).to_be_bytes());
+        piece
+    };
+    let (last, later_last, beyond) = (piece(8, false), piece(16, false), piece(16, true));
+    assert_eq!(join(&[&piece(8, true), &later_last]), Ok(None));
+    for pair in [[&last, &later_last], [&last, &beyond], [&beyond, &last]] {
+        assert_eq!(join(&pair), Err(Error::InvalidFragment));
+    }
+}
