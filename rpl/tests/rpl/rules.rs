@@ -382,3 +382,45 @@ fn a_setting_out_of_range_is_named() {
     assert!(refusal(|_| {}).starts_with("neighbour slots is 0"));
     assert_eq!(Config::slow_links().validate(), Ok(()));
 }
+
+#[test]
+fn link_local_and_multicast_destinations_are_not_routed() {
+    let mut router = storing_router();
+    for dst in [link_local(1), ALL_RPL_NODES] {
+        for origin in [Origin::Local, Origin::Neighbour(link_local(8))] {
+            let decision = router.rpl.route(router.now, dst, origin, None);
+            assert_eq!(decision, Decision::Drop(DropCause::NoRoute), "{dst}");
+        }
+    }
+}
+
+#[test]
+fn answers_past_the_eighth_that_is_owed_are_dropped_and_counted() {
+    let mut root = Bench::root(Mode::STORING, 16);
+    root.run(10, 0);
+    for child in 1..=10 {
+        let options = [
+            ControlOption::Target(Target::new(global(child).into())),
+            ControlOption::Transit(transit(240, 30, None)),
+        ];
+        let (mut dao, mut body) = (Dao::new(0, Lollipop(7)), [0; 100]);
+        (dao.wants_ack, dao.options) = (true, List::new(&options));
+        let len = Message::Dao(dao).emit(&mut body).unwrap();
+        root.rpl
+            .handle_input(root.now, link_local(child), link_local(0), DAO, &body[..len])
+            .unwrap();
+    }
+    let answered = root.run(0, Message::DAO_ACK).into_iter().map(|it| node_of(it.transmit.dst));
+    assert_eq!(Vec::from_iter(answered), Vec::from_iter(1..=8));
+    assert_eq!((root.rpl.stats().unsent_messages, root.vias().len()), (2, 10));
+}
+
+#[test]
+fn a_new_link_local_address_drops_the_dodag_and_the_same_one_does_not() {
+    let mut router = storing_router();
+    for (node, is_joined) in [(SUBJECT, true), (6, false)] {
+        router.rpl.set_link_local(router.now, link_local(node));
+        assert_eq!(router.rpl.is_joined(), is_joined);
+    }
+    assert_eq!(router.run(60, Message::DIS)[0].transmit.src, link_local(6));
+}

@@ -59,3 +59,38 @@ fn a_value_too_wide_for_its_field_is_not_written() {
     assert_eq!(colour.emit(&mut [0; 2]), Err(Error::FieldOverflow));
     assert_eq!(MetricValue::Etx(1).emit(&mut [0; 1]), Err(Error::BufferFull));
 }
+
+#[test]
+fn a_metric_is_written_up_to_the_width_of_its_fields() {
+    let energy = |source| MetricValue::Energy { include: false, source, estimate: Some(9) };
+    for (widest, bytes, too_wide) in [
+        (energy(3), &[0x07, 9][..], energy(4)),
+        (
+            MetricValue::LinkQuality { level: 7, links: 1 },
+            &[0xe1],
+            MetricValue::LinkQuality { level: 8, links: 1 },
+        ),
+        (
+            MetricValue::LinkQuality { level: 1, links: 31 },
+            &[0x3f],
+            MetricValue::LinkQuality { level: 1, links: 32 },
+        ),
+        (
+            MetricValue::LinkColour { colour: 1, links: 63 },
+            &[0, 0x7f],
+            MetricValue::LinkColour { colour: 1, links: 64 },
+        ),
+    ] {
+        let mut out = [0; 4];
+        let len = widest.emit(&mut out).unwrap();
+        assert_eq!(&out[..len], bytes);
+        assert_eq!(too_wide.emit(&mut out), Err(Error::FieldOverflow));
+    }
+}
+
+#[test]
+fn a_refused_message_is_told_with_the_value_at_fault() {
+    let words = |code, body: &[u8]| Message::parse(code, body).unwrap_err().to_string();
+    assert_eq!(words(0x81, &[0; 30]), "secure RPL (code 0x81) is not supported");
+    assert_eq!(words(2, &dao(&[5, 3, 0, 9, 1])), "a prefix of 9 bits does not fit its option");
+}

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use motenet_base::record::{Persistent, Record};
 use motenet_base::{Aes, Duration, Instant, Random, SeededRandom, SoftwareAes};
-use motenet_ieee802154::mac::{Keys, Mac};
+use motenet_ieee802154::mac::{Keys, Mac, Status};
 use motenet_ieee802154::radio::{Outcome, Reception};
 use motenet_ieee802154::wire::{FrameType, KeyId, SecurityLevel};
 use motenet_ieee802154::{Asn, Channel};
@@ -165,4 +165,16 @@ fn no_nonce_repeats_when_the_root_loses_power_at_any_moment() {
     let epochs: HashSet<_> =
         network.air.0.iter().filter(|frame| frame.node == 2).map(|frame| frame.asn >> 21).collect();
     assert!(epochs.len() > 10 && network.simulator.time() > Instant::ZERO + secs(100_000));
+}
+
+#[test]
+fn a_frame_whose_key_is_gone_is_given_up_and_never_sent() {
+    let arena = Arena::new();
+    let mut network = secured(&arena);
+    network.send(1, 0, b"secret");
+    network.act(1, |mac, _| mac.security_mut().unwrap().keys_mut().remove(KeyId::Index(2), None));
+    network.air.0.clear();
+    network.run(5);
+    let ends: Vec<_> = network.at(1).sent.iter().map(|sent| (sent.status, sent.attempts)).collect();
+    assert_eq!((ends, network.attempts(1, b"").len()), (vec![(Status::Aborted, 0)], 0));
 }

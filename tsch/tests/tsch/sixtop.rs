@@ -3,8 +3,8 @@
 use motenet_base::{Instant, List, SeededRandom};
 use motenet_sim::Arena;
 use motenet_tsch::sixtop::{Answer, Config, Error, Event, Failure, MAX_MESSAGE_LEN, Sixtop};
-use motenet_tsch::wire::sixp::{Command, Position, Request, ReturnCode};
-use motenet_tsch::{Options, Schedule};
+use motenet_tsch::wire::sixp::{self, Command, Header, Kind, Position, Request, ReturnCode};
+use motenet_tsch::{Cell, Options, Schedule};
 
 use crate::support::{address, secs};
 
@@ -353,4 +353,74 @@ fn an_unknown_return_code_in_three_steps_is_confirmed_as_an_error() {
     pair.input(0, 1, &[0x10, 77, 0, 0]);
     pair.failed_with(Failure::Refused(ReturnCode(77)));
     assert_eq!(pair.pass(0, false, true).unwrap(), [0x20, ReturnCode::ERROR.0, 0, 0]);
+}
+
+#[test]
+fn a_stranger_is_told_busy_while_every_known_neighbour_has_cells() {
+    let (arena, add_in) = (Arena::new(), |slot| [0, 1, 0, 0, 0, 0, 1, 1, slot, 0, 0, 0]);
+    let mut pair = Pair::new(&arena);
+    for neighbour in 2..5 {
+        pair.input(1, neighbour, &add_in(neighbour as u8));
+        pair.pass(1, false, true);
+    }
+    assert_eq!(pair.answer(0, &add_in(9)), [0x10, ReturnCode::BUSY.0, 0, 0]);
+    assert_eq!(pair.ends[1].schedule.cells().len(), 3);
+}
+
+#[test]
+fn a_confirmation_of_cells_that_were_not_offered_clears_the_cells() {
+    for confirmation in [&[0x20, 0, 0, 1, 101, 0, 0, 0][..], &[0x20, 0, 0, 1, 5]] {
+        let arena = Arena::new();
+        let mut pair = Pair::new(&arena);
+        pair.does(add(1, &[at(1, 2)]));
+        pair.ask(0, add(1, &[])).unwrap();
+        pair.pass(0, true, true);
+        pair.pass(1, false, true);
+        pair.input(1, 0, confirmation);
+        pair.wait(3, true);
+        pair.failed_with(Failure::Cleared);
+        assert_eq!(pair.cells(), []);
+    }
+}
+
+#[test]
+fn a_slot_that_is_taken_before_the_last_message_fails_the_transaction_at_both_ends() {
+    let arena = Arena::new();
+    let mut pair = Pair::new(&arena);
+    pair.ask(0, add(1, &[])).unwrap();
+    pair.pass(0, true, true);
+    pair.pass(1, true, true);
+    let schedule = &pair.ends[0].schedule;
+    let chosen = (1..101).find(|&slot| !pair.ends[0].sixtop.is_free(schedule, slot)).unwrap();
+    let intruder = Cell::new(2, chosen, 0, TX, address(7).into());
+    pair.ends[0].schedule.add(intruder).unwrap();
+    pair.pass(0, true, true);
+    pair.failed_with(Failure::Inconsistent);
+    assert_eq!(pair.ends[1].schedule.cells().len(), 1);
+    pair.wait(3, true);
+    assert_eq!(Vec::from_iter(pair.ends[0].schedule.cells().copied()), [intruder]);
+    assert_eq!(pair.ends[1].schedule.cells().len(), 0);
+}
+
+#[test]
+fn a_neighbour_that_refuses_audits_keeps_its_cells() {
+    let arena = Arena::new();
+    let mut pair = Pair::new(&arena);
+    pair.does(add(1, &[at(1, 2)]));
+    for _ in 0..10 {
+        let End { sixtop, schedule } = &mut pair.ends[0];
+        pair.now = sixtop.poll_timeout().unwrap();
+        assert!(sixtop.handle_timeout(pair.now, schedule).is_none());
+        let audit = pair.pass(0, false, true).unwrap();
+        pair.input(0, 1, &[0x10, ReturnCode::ERROR.0, 0, audit[3]]);
+        assert!(!pair.ends[0].sixtop.is_busy(address(1)));
+    }
+    assert_eq!(pair.cells(), [at(1, 2)]);
+}
+
+#[test]
+fn a_version_beyond_four_bits_is_not_written() {
+    let mut header = Header::new(Kind::Request, 1, 0, 0);
+    header.version = 16;
+    assert_eq!(header.emit(&[], &mut [0; 4]), Err(sixp::Error::FieldOverflow));
 }

@@ -2,7 +2,7 @@
 
 use motenet_base::Instant;
 use motenet_ieee802154::mac::{Advice, Error, Mac, Request, Status};
-use motenet_ieee802154::radio::{Machine, Operation};
+use motenet_ieee802154::radio::{Machine, Operation, Outcome, TxStatus};
 use motenet_ieee802154::{Address, Asn};
 use motenet_sim::{Arena, Link};
 use motenet_tsch::scheduler::Minimal;
@@ -159,4 +159,32 @@ fn the_engine_sleeps_to_the_next_cell_and_outlasts_a_silent_radio() {
         now = root.poll_timeout().unwrap();
     }
     assert_eq!((slots, root.mac.slot_stats().missed_slots), (vec![101, 202, 303], 3));
+}
+
+#[test]
+fn a_channel_that_stays_busy_ends_a_frame_after_every_retry() {
+    let (arena, mut config) = (Arena::new(), config(0));
+    (config.cca, config.max_retries, config.beacons) = (true, 3, Beacons::Never);
+    let mut root = Station::new(&arena, 0, config, Minimal::default());
+    let (mut now, mut assessments) = (Instant::ZERO, 0);
+    for step in 0..500 {
+        root.handle_timeout(now);
+        if step == 1 {
+            root.mac.send(now, &Request::new(address(1).into(), 0), b"hello").unwrap();
+        }
+        while let Some(operation) = root.poll_transmit(now, &mut [0; 125]) {
+            match operation {
+                Operation::Transmit(transmit) => {
+                    assessments += usize::from(transmit.cca);
+                    root.handle_input(now, Outcome::transmitted(TxStatus::ChannelBusy, now));
+                }
+                Operation::Listen(_) => root.handle_input(now, Outcome::WindowClosed),
+                _ => {}
+            }
+        }
+        now = root.poll_timeout().unwrap();
+    }
+    let ends: Vec<_> = root.sent.iter().map(|sent| sent.status).collect();
+    assert_eq!((ends, assessments), (vec![Status::ChannelBusy], 4));
+    assert_eq!(root.mac.stats().transmissions, 0);
 }
