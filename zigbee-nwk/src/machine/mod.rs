@@ -13,6 +13,8 @@ mod links;
 mod parent;
 mod receive;
 mod storage;
+#[cfg(test)]
+mod tests;
 mod transmit;
 
 use motenet_base::{Aes, Duration, Instant, InvalidSetting, Random, SeededRandom, earliest};

@@ -53,7 +53,8 @@ fn emit_header(mut header: Header<'_>, payload: &[u8], out: &mut [u8]) -> Option
 }
 
 impl Nwk<'_> {
-    /// Queues a copy of `payload`. If it is known not to arrive, [`Event::Undelivered`] follows.
+    /// Queues a copy of `payload`. [`Event::Undelivered`] follows if there is no route, a link
+    /// breaks or a sleeper does not fetch it. A frame lost to congestion is only counted.
     pub fn send(&mut self, now: Instant, request: &Request, payload: &[u8]) -> Result<(), Error> {
         let (dst, own) = (request.dst, self.network().ok_or(Error::NotJoined)?.address);
         if payload.len() > MAX_PAYLOAD {
