@@ -7,6 +7,8 @@ mod receive;
 mod reporting;
 mod send;
 mod storage;
+#[cfg(test)]
+mod tests;
 mod trust_centre;
 mod zdo;
 
