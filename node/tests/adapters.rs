@@ -12,7 +12,7 @@ use motenet_base::{Duration, Instant, SeededRandom};
 use motenet_ieee802154::ExtendedAddress;
 use motenet_ieee802154::mac::{Csma, Queue, csma};
 use motenet_node::shared::Shared;
-use motenet_node::{Config, Memory, Node, Role};
+use motenet_node::{Config, Error, Memory, Node, Role};
 use motenet_sim::{Arena, Link, Scenario, Simulator, Topology};
 use smoltcp::iface::{self, Interface, SocketSet};
 use smoltcp::phy::{self, DeviceCapabilities, Medium};
@@ -103,6 +103,24 @@ fn a_client_of_embedded_nal_async_is_woken_until_it_has_its_answer() {
     };
     assert_eq!(outcome, Ok(("[fd00::2]:61616".parse().unwrap(), 10)));
     assert_eq!(stations[1].with(|node, _| node.bind(61616)), Some(Ok(61616)));
+}
+
+#[test]
+fn a_socket_is_refused_an_address_or_port_that_it_cannot_have() {
+    let arena = Arena::new();
+    let (_, [root, ..]) = line(&arena);
+    let stack = root.udp();
+    let bind = |local: &str| {
+        let binding = pin!(stack.bind_single(local.parse().unwrap()));
+        let Poll::Ready(outcome) = binding.poll(&mut Context::from_waker(Waker::noop())) else {
+            panic!("the root has no address")
+        };
+        outcome
+    };
+    let (own, _socket) = bind("[::]:7").unwrap();
+    assert_eq!(own, "[fd00::1]:7".parse().unwrap());
+    let refusals = ["[::]:7", "127.0.0.1:8", "[fd00::2]:8"].map(|local| bind(local).err());
+    assert_eq!(refusals, [Error::PortInUse, Error::Invalid, Error::Invalid].map(Some));
 }
 
 /// What `embassy-net` puts between a driver and smoltcp.

@@ -326,3 +326,24 @@ fn http_follows_the_tables_of_rfc_8075() {
         [None; 4]
     );
 }
+
+#[test]
+fn a_coap_client_cannot_reach_a_group_and_no_request_may_outgrow_an_entry() {
+    let mut setup = Setup::new();
+    let to_group: Extra = &[(O::PROXY_URI, b"coap://[ff05::fd]/count")];
+    let refusal = setup.ask(request(Code::GET, "").options(to_group)).0;
+    assert_eq!(refusal, Code::PROXYING_NOT_SUPPORTED);
+    let mut long = con(Code::PUT, 0, "a/b/blob", &[], b"x");
+    long.resize(2200, 0);
+    let refusal = setup.proxy.open(at(10), &parse(&long)).err();
+    assert_eq!(refusal, Some(Code::REQUEST_ENTITY_TOO_LARGE));
+    assert_eq!(setup.upstream(), []);
+}
+
+#[test]
+fn only_the_http_methods_that_coap_has_are_mapped() {
+    let names = ["HEAD", "POST", "PUT", "DELETE", "PATCH", "QUERY"];
+    let codes = [Code::GET, Code::POST, Code::PUT, Code::DELETE, Code::PATCH, Code::FETCH];
+    assert_eq!(names.map(http::method), codes.map(Some));
+    assert_eq!(["CONNECT", "TRACE", "get"].map(http::method), [None; 3]);
+}

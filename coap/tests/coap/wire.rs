@@ -122,3 +122,8 @@ fn a_block_keeps_its_offset_at_every_size() {
     }
     assert_eq!((Block::at(1 << 24, BlockSize::MIN, false), Block::from_value(7)), (None, None));
 }
+
+#[test]
+fn a_path_of_over_4096_bytes_is_refused() {
+    assert_eq!(Uri::relative(&"/a".repeat(2049)).err(), Some(UriError::TooLong));
+}

@@ -347,3 +347,10 @@ fn qos_2_stays_exact_across_a_reboot_at_any_step() {
         );
     }
 }
+
+#[test]
+fn what_could_never_fit_the_clients_memory_is_too_long() {
+    let mut client = new_client("a", |_| {});
+    assert_eq!(client.publish(Publication::new("ab", &[0; 250])), Err(Error::TooLong));
+    assert_eq!(client.set_will(Some(Publication::new("ab", &[0; 120]))), Err(Error::TooLong));
+}

@@ -86,6 +86,21 @@ fn a_packet_in_a_broadcast_frame_gets_no_error() {
 }
 
 #[test]
+fn an_unknown_kind_of_routing_header_is_pointed_at() {
+    let mut mesh = Mesh::formed("nodes=2");
+    let (near, route) = (Scenario::address(1), [59, 0, 99, 1, 0, 0, 0, 0]);
+    let payload = [&[0x41][..], &packet(OUTSIDE, near, Protocol::ROUTING, &route)].concat();
+    mesh.inject(1, &frame(0, 1, 2, &payload));
+    let answers = mesh.run(5).uplink;
+    assert_eq!(only_icmp(&answers), (near, 4, 0));
+    assert_eq!(
+        (&answers[0][44..48], mesh.node(1).drops(Cause::Malformed)),
+        (&[0, 0, 0, 42][..], 1)
+    );
+    assert_eq!(mesh.with(1, |node, now| node.join_group(now, near)), Err(Error::Invalid));
+}
+
+#[test]
 fn the_uplink_cannot_steer_the_mesh_or_pass_for_a_node() {
     let (mut mesh, root) = (Mesh::formed("nodes=5"), Scenario::address(0));
     let forged = udp(Scenario::address(2), FAR, PORT, b"x");

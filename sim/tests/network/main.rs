@@ -8,6 +8,7 @@ mod listening;
 mod mac;
 mod mesh;
 mod overload;
+mod refusals;
 mod security;
 mod soak;
 mod support;
