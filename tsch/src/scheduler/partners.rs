@@ -78,6 +78,8 @@ pub(super) struct Partners<'a> {
     tick: u32,
 }
 
+motenet_base::format_as_debug!(Partners<'_>);
+
 impl<'a> Partners<'a> {
     pub(super) fn new(slots: &'a mut [PartnerSlot]) -> Self {
         Self { slots, tick: 0 }
