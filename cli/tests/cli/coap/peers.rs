@@ -1,6 +1,5 @@
 //! libcoap and aiocoap, each as client and as server.
 
-use std::collections::HashSet;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::atomic::Ordering;
@@ -59,10 +58,10 @@ fn text(bytes: Vec<u8>) -> String {
 #[track_caller]
 fn assert_changes(lines: Vec<u8>) {
     let lines = text(lines);
-    assert!(
-        lines.lines().filter(|line| !line.is_empty()).collect::<HashSet<_>>().len() >= 3,
-        "{lines}"
-    );
+    let mut readings: Vec<_> = lines.lines().filter(|line| !line.is_empty()).collect();
+    // A reading may come again, since the temperature turns at its peak.
+    readings.dedup();
+    assert!(readings.len() >= 3, "{lines}");
 }
 
 /// Every method that our server has, discovery, a separate response, and 16 KiB each way.
